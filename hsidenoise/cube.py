@@ -1,0 +1,88 @@
+"""The cube (rows × columns × bands) and its metadata."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, int, int]
+Window = tuple[slice, slice]  # rows and columns, both with a start and a stop
+Transform = tuple[float, float, float, float, float, float]
+
+PER_BAND = ("wavelengths", "fwhm", "band_names", "good_bands", "scales", "offsets")
+
+_NANOMETRES = {"nm": 1, "um": 1e3, "µm": 1e3, "μm": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "å": 0.1}
+_NANOMETRES |= {"nanometer": 1, "micrometer": 1e3, "micron": 1e3, "millimeter": 1e6, "centimeter": 1e7}
+_NANOMETRES |= {"meter": 1e9, "angstrom": 0.1}
+_RECIPROCAL = {"wavenumber": 1e7, "cm-1": 1e7, "1/cm": 1e7, "ghz": 299_792_458, "mhz": 299_792_458e3}
+
+
+@dataclass(frozen=True)
+class Native:
+    """What only the source's own format can hold. `labels` name it in warnings."""
+
+    format: str
+    content: Any
+    labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metadata:
+    """What a file says about its cube. A field is None where the file is silent.
+
+    A stored value v stands for ``(v * scale + offset) / reflectance_scale``.
+    """
+
+    wavelengths: tuple[float, ...] | None = None
+    wavelength_units: str | None = None
+    fwhm: tuple[float, ...] | None = None
+    band_names: tuple[str, ...] | None = None
+    good_bands: tuple[bool, ...] | None = None
+    scales: tuple[float, ...] | None = None
+    offsets: tuple[float, ...] | None = None
+    reflectance_scale: float | None = None
+    nodata: float | None = None
+    crs: str | None = None  # WKT, or a code such as "EPSG:32611"
+    transform: Transform | None = None  # x = a·column + b·row + c and y = d·column + e·row + f
+    description: str | None = None
+    variable: str | None = None  # the cube's name in a MAT or HDF5 file
+    history: tuple[str, ...] = ()  # one line for each run of hsidenoise
+    _native: Native | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def wavelengths_nm(self) -> tuple[float, ...] | None:
+        """The wavelengths in nanometres. Where the file names no unit, their size tells it."""
+        values = self.wavelengths
+        if not values:
+            return None
+        unit = (self.wavelength_units or "").strip().lower().replace("metre", "meter").removesuffix("s")
+        if unit in _RECIPROCAL:
+            return tuple(_RECIPROCAL[unit] / value if value else 0.0 for value in values)
+        numbered = values[0] in (0, 1) and all(value == values[0] + i for i, value in enumerate(values))
+        if unit not in _NANOMETRES and (numbered or unit == "index"):
+            return None
+        factor = _NANOMETRES.get(unit, 1e3 if max(values) < 100 else 1)
+        return tuple(value if factor == 1 else float(f"{value * factor:.14g}") for value in values)
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    """Stored values as rows × columns × bands, and their metadata. `data` may be a masked array."""
+
+    data: Array
+    meta: Metadata = field(default_factory=Metadata)
+
+
+def whole(shape: tuple[int, ...]) -> Window:
+    return slice(0, shape[0]), slice(0, shape[1])
+
+
+def extent(window: Window) -> tuple[int, int]:
+    return window[0].stop - window[0].start, window[1].stop - window[1].start
+
+
+def within(window: Window, outer: Window) -> Window:
+    """`window` as an index into an array that holds `outer`."""
+    rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(window, outer, strict=True))
+    return rows, columns

@@ -1,0 +1,80 @@
+"""A thread pool for NumPy work that keeps BLAS's own threads out of the way."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Values in a block of element-wise work: its temporaries then stay in the processor's cache.
+BLOCK_VALUES = 1 << 16
+
+
+def usable_cores() -> int:
+    """The cores this process may use, given its affinity and a container's CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return max(1, min(cores, -(-int(quota) // int(period))))
+    except (OSError, ValueError):
+        return cores
+
+
+def blocks(length: int, values_each: int, budget: int = BLOCK_VALUES) -> list[slice]:
+    """Split `length` items of `values_each` values into runs of about `budget` values."""
+    step = max(1, budget // max(1, values_each))
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Runs independent tasks. Callers split work by size alone, so results do not depend on `threads`."""
+
+    threads: int = 1
+    executor: ThreadPoolExecutor | None = None
+
+    def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        return list(self.executor.map(task, items) if self.executor else map(task, items))
+
+
+class _SerialBlas:
+    """The limit is the whole process's, so it lasts from the first pool's opening to the last's close."""
+
+    def __init__(self) -> None:
+        self.lock, self.users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
+        from threadpoolctl import threadpool_limits
+
+        with self.lock:
+            if not self.users:
+                self.limits = threadpool_limits(1)
+            self.users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.limits.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def thread_pool(threads: int | None = None) -> Iterator[Pool]:
+    count = threads or usable_cores()
+    executor = ThreadPoolExecutor(count) if count > 1 else None
+    try:
+        with _serial_blas:
+            yield Pool(count, executor)
+    finally:
+        if executor:
+            executor.shutdown(cancel_futures=True)
