@@ -1,0 +1,196 @@
+"""Fitting signal and noise to a cube in turns, told nothing about either.
+
+Each turn judges every value against a prediction made without it, which gives an *observation*: the
+cube as it would be under Gaussian noise alone. Filtering that gives the next estimate. This is
+expectation propagation with one variance a band.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hsidenoise.cube import Array
+from hsidenoise.noise import lines, rare
+from hsidenoise.noise.correlation import Correlation, measure_correlation
+from hsidenoise.noise.findings import Findings
+from hsidenoise.noise.mixture import LEAST_SIGMA, Judge, Tally
+from hsidenoise.noise.start import first_guess, mark
+from hsidenoise.noise.subspace import Subspace, find_subspace
+from hsidenoise.threads import Pool, blocks
+
+# Takes eigen-images with unit noise and the last estimate of them. Returns them filtered, and for
+# each the mean share that an input value has in its own output.
+ImageFilter = Callable[[Array, Array], tuple[Array, Array]]
+
+# A band that alone carries a direction would otherwise explain its own noise away.
+MOST_LEVERAGE = 0.7
+SPECTRAL_TURNS = 6  # enough for the noise levels to settle
+ROUGH_TURNS = 2  # until then the errors hold too much scene to show the noise's finer traits
+
+
+class Fit:
+    """The state of the fit. `offsets` and `striped` are pairs for columns and rows, each lines × bands."""
+
+    def __init__(self, cube: Array, missing: Array | None, pool: Pool) -> None:
+        rows, columns, bands = cube.shape
+        self.cube, self.pool = cube, pool
+        self.runs = blocks(rows, columns * bands)
+        self.marks = mark(cube, missing, pool)
+        self.present = np.asarray(self.marks.valid.any(2))
+        self.prediction, self.mixture, self.offsets = first_guess(cube, self.marks, pool)
+        self.striped = [np.zeros(each.shape) for each in self.offsets]
+        self.observation, self.estimate = np.empty_like(cube), self.prediction.copy()
+        self.noise = np.sqrt(self.mixture.variance)  # the deviation in each band of the observation
+        self.loudness = np.ones((rows, columns), np.float32)
+        self.leverage = np.zeros(bands)
+        self.space = Subspace(np.zeros(bands), np.zeros((bands, 0)), np.zeros(0), self.noise)
+        self.correlation = Correlation()
+        self.bumps = rare.bumps(bands)
+        self.turns = 0
+
+    @property
+    def sigma(self) -> Array:
+        """Each band's Gaussian deviation."""
+        return np.sqrt(self.mixture.variance * (1 - self.leverage))
+
+    def findings(self) -> Findings:
+        spikes = self.marks.spike_share
+        # A stripe counts where it is all but certain, and large enough to see.
+        striped = [
+            (chance > 0.95) & (np.abs(offsets) > 0.3 * self.sigma)
+            for chance, offsets in zip(self.striped, self.offsets, strict=True)
+        ]
+        share = spikes + (1 - spikes) * self.mixture.impulse_share
+        return Findings(self.sigma, share, striped[0], self.marks.dead[0], striped[1], self.marks.dead[1])
+
+    def turn(self, image_filter: ImageFilter | None = None) -> None:
+        """Improve everything once. Without a filter, each pixel is estimated from its own spectrum."""
+        self._observe()
+        if self.turns == ROUGH_TURNS + 1:
+            some = slice(None, None, max(1, self.cube.shape[2] // 12))
+            residual = (self.observation[:, :, some] - self.estimate[:, :, some]) * self.marks.valid[
+                :, :, some
+            ]
+            self.correlation = measure_correlation(residual)
+        repeats = self.correlation.repeats
+        smooth = image_filter is not None and repeats == 1
+        space = self.space = find_subspace(
+            self.observation, self.noise, self.present, repeats, self.pool, smooth=smooth
+        )
+        images = self.images(self.observation)
+        if image_filter is None or not space.rank:
+            gains = np.maximum(1 - 1 / space.variances, 0)
+            images *= gains.astype(np.float32)
+        else:
+            images, gains = image_filter(images, self.images(self.estimate))
+        self.leverage = np.minimum(space.basis**2 @ gains, MOST_LEVERAGE)
+        self.predict(images, space.spectra, space.mean)
+        self.turns += 1
+
+    def images(self, cube: Array) -> Array:
+        """The eigen-images of `cube`: its coordinates in the subspace."""
+        project = (self.space.basis / self.space.sigma[:, None]).astype(np.float32)
+        return np.concatenate(self.pool.map(lambda run: (cube[run] - self.space.mean) @ project, self.runs))
+
+    def predict(self, images: Array, spectra: Array, mean: Array) -> None:
+        """Build the estimate from eigen-images, and each value's prediction with its own share taken out."""
+        back = np.ascontiguousarray(spectra.T, np.float32)
+        own = np.tile((self.leverage / (1 - self.leverage)).astype(np.float32), (self.cube.shape[1], 1))
+
+        def build(run: slice) -> None:
+            estimate = np.matmul(images[run], back, out=self.estimate[run])
+            estimate += mean
+            self.prediction[run] = estimate + own * (estimate - self.observation[run])
+
+        self.pool.map(build, self.runs)
+        self._restore_rare_features()
+
+    def _destriped(self, run: slice) -> Array:
+        values = self.cube[run] - self.offsets[0]
+        values -= self.offsets[1][run, None]
+        return values
+
+    def _observe(self) -> None:
+        rows, columns, bands = self.cube.shape
+        judge, ones = Judge(self.mixture, columns), np.ones(columns, np.float32)
+        by_row = np.empty((2, rows, bands))
+
+        def judge_rows(runs: list[slice]) -> tuple[Array, Array]:
+            tally, by_column = (
+                np.zeros((len(Tally._fields), bands)),
+                np.zeros((2, columns, bands), np.float32),
+            )
+            for run in runs:
+                verdict = judge(
+                    self._destriped(run), self.prediction[run], self.marks.valid[run], self.marks.sides[run]
+                )
+                self.observation[run], self.loudness[run] = verdict.pull, verdict.loudness
+                by_row[:, run] = ones @ verdict.pull, ones @ verdict.trust
+                by_column[0] += verdict.pull.sum(0)
+                by_column[1] += verdict.trust.sum(0)
+                tally += verdict.tally
+            return tally, by_column
+
+        batches = [self.runs[batch] for batch in blocks(len(self.runs), 1, -(-len(self.runs) // 16))]
+        sums, by_column = (
+            np.sum(each, axis=0) for each in zip(*self.pool.map(judge_rows, batches), strict=True)
+        )
+        tally = Tally(*sums)
+        self.loudness /= self.loudness[self.present].mean()
+        moves = [
+            self._move_stripes(axis, each[0], each[1], tally) for axis, each in enumerate((by_column, by_row))
+        ]
+
+        # Impulses and clipping blunt the pull; dividing by what is left of it removes the bias.
+        information = np.maximum(tally.information / self.present.sum(), 0.02)
+        efficiency = np.clip(information / tally.variance_ratio, 0.2, 1)
+        step = np.tile((1 / efficiency).astype(np.float32), (columns, 1))
+
+        def finish(run: slice) -> None:
+            observation = self.observation[run]
+            observation *= step
+            observation += self.prediction[run]
+            observation -= moves[0]
+            observation -= moves[1][run, None]
+
+        self.pool.map(finish, self.runs)
+        self.noise = np.maximum(self.sigma * np.sqrt(information) / efficiency, LEAST_SIGMA)
+        self.mixture = self.mixture.refit(tally, with_slope=self.turns >= ROUGH_TURNS)
+
+    def _move_stripes(self, axis: int, pull: Array, trust: Array, tally: Tally) -> Array:
+        """Update the offsets of the lines that run along `axis`, and return their change."""
+        old = self.offsets[axis]
+        if self.cube.shape[axis] >= lines.SHORTEST_LINE:
+            trust = np.maximum(trust, 1)
+            doubt = self.mixture.variance * tally.variance_ratio * (self.correlation.inflation(axis) / trust)
+            new, self.striped[axis] = lines.stripe_offsets(old + pull / trust, doubt, self.space.spectra)
+            self.offsets[axis] = new.astype(np.float32)
+        return self.offsets[axis] - old
+
+    def _restore_rare_features(self) -> None:
+        columns, bands = self.cube.shape[1:]
+        judge, marks = Judge(self.mixture, columns), self.marks
+
+        def suspicion(run: slice) -> Array:
+            error = self._destriped(run)
+            error -= self.prediction[run]
+            error /= judge.sigma * judge.spread(self.prediction[run])
+            np.clip(error, -3, 3, out=error)
+            error *= marks.valid[run] & (marks.sides[run] == 0)
+            return np.abs(self.bumps.T @ error.reshape(-1, bands).T).max(0)
+
+        scores = np.concatenate(self.pool.map(suspicion, self.runs))
+        suspects = np.flatnonzero(scores > max(rare.SUSPECT, np.quantile(scores, 0.95)))
+        judge, odds = Judge(self.mixture, 1), self.mixture.impulse_odds().astype(np.float32)
+
+        def restore(run: slice) -> None:
+            at = row, column = np.divmod(suspects[run], columns)
+            sigma = judge.sigma * judge.spread(self.prediction[at])
+            error = self.cube[at] - self.prediction[at] - self.offsets[0][column] - self.offsets[1][row]
+            feature = sigma * rare.rare_features(
+                error / sigma, marks.valid[at] & (marks.sides[at] == 0), odds
+            )
+            self.prediction[at] += feature
+            self.estimate[at] += feature * (1 - self.leverage)
+
+        self.pool.map(restore, blocks(len(suspects), bands, 1 << 15))

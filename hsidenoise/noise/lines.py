@@ -1,0 +1,75 @@
+"""Dead lines and stripes. Every function works on columns; pass the transpose for rows."""
+
+import numpy as np
+import scipy.ndimage
+
+from hsidenoise.cube import Array
+
+SHORTEST_LINE = 12  # fewer values say too little about a line
+WIDEST_DEAD_RUN = 8  # anything wider and constant is a flat area
+
+
+def column_medians(band: Array) -> tuple[Array, Array]:
+    """The median of each column, leaving out NaN, and the number of values it stands on."""
+    ordered = np.sort(band.T, axis=1)
+    counts = len(band) - np.isnan(ordered).sum(1)
+    return np.nan_to_num(ordered[np.arange(len(ordered)), np.maximum(counts - 1, 0) // 2]), counts
+
+
+def stuck_columns(band: Array) -> tuple[Array, Array]:
+    """Which columns hold nearly one value while their surroundings vary, and which of them an extreme one."""
+    level, counts = column_medians(band)
+    share = (band == level).sum(0) / np.maximum(counts, 1)
+    usual = scipy.ndimage.median_filter(share, 2 * WIDEST_DEAD_RUN + 1, mode="mirror")
+    # Impulses may land on a dead line, so it need not be wholly constant; chance must not explain it.
+    surprise = (share - usual) * np.sqrt(counts / np.maximum(usual * (1 - usual), 1e-3))
+    stuck = (counts >= SHORTEST_LINE) & (share > 0.7 + 0.3 * usual) & (usual < 0.6) & (surprise > 5)
+    if not stuck.any():
+        return stuck, stuck
+    low, high = np.nanquantile(band[:, ~stuck], (0.02, 0.98))
+    return stuck, stuck & ((level <= low) | (level >= high))
+
+
+def dead_lines(stuck: Array, extreme: Array) -> Array:
+    """The dead ones among stuck lines × bands. A line flat in most bands at ordinary levels is a road."""
+    bands = stuck.shape[1]
+    is_scene = (stuck.sum(1) > bands / 2) & (extreme.sum(1) < 0.9 * stuck.sum(1))
+    return stuck & ~is_scene[:, None]
+
+
+def shrink_offsets(measured: Array, variance: Array) -> tuple[Array, Array]:
+    """Posterior means of lines × bands offsets, and the chance that each is not zero.
+
+    Each band has its own share of striped lines and its own stripe strength, both fitted here.
+    """
+    scores = measured**2 / variance
+    typical = np.median(variance, axis=0)
+    share = np.full(measured.shape[1], 0.1)
+    strength = np.maximum(np.quantile(measured**2, 0.95, axis=0), 9 * typical)
+    for _ in range(10):
+        gain = strength / (strength + variance)
+        odds = share / (1 - share) * np.sqrt(1 - gain) * np.exp(np.minimum(gain * scores / 2, 50))
+        chance = odds / (1 + odds)
+        total = chance.sum(0)
+        # Two lines' worth of doubt keeps a band without stripes from fitting its own noise.
+        share = np.clip((total - 2) / len(measured), 1e-4, 0.99)
+        spread = (chance * gain * (gain * measured**2 + variance)).sum(0) / np.maximum(total, 1e-9)
+        strength = np.maximum(spread, 4 * typical)
+    return chance * gain * measured, chance
+
+
+def stripe_offsets(measured: Array, variance: Array, spectra: Array) -> tuple[Array, Array]:
+    """As `shrink_offsets`, for what a mix of the scene's `spectra` (bands × rank) cannot explain."""
+    offsets, chance = shrink_offsets(measured, variance)
+    bands, rank = spectra.shape
+    if 0 < rank < bands / 2:
+        outer = (spectra[:, :, None] * spectra[:, None, :]).reshape(bands, -1)
+        weights = 1 / (variance + 0.5 * offsets**2)
+        scene = np.zeros_like(measured)
+        for _ in range(3):
+            normal = (weights @ outer).reshape(-1, rank, rank)
+            normal += 1e-6 * np.eye(rank) * normal.diagonal(0, 1, 2)[:, None]
+            scene = np.linalg.solve(normal, ((weights * measured) @ spectra)[..., None])[..., 0] @ spectra.T
+            weights = 1 / (variance + 0.25 * (measured - scene) ** 2)
+        offsets, chance = shrink_offsets(measured - scene, variance)
+    return offsets, chance

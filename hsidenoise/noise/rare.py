@@ -1,0 +1,49 @@
+"""Spectral features of single pixels, which are too rare to earn a direction in the subspace."""
+
+import numpy as np
+import scipy.ndimage
+
+from hsidenoise.cube import Array
+
+SUSPECT = 4.0  # deviations that a pixel's best bump must reach to be looked at
+EVIDENCE = 9.0  # log-likelihood that a feature must gain over noise and impulses
+
+
+def bumps(bands: int) -> Array:
+    """Unit Gaussian bumps of many widths and places, as columns."""
+    found, width = [], 1.5
+    while width < bands:
+        centres = np.linspace(0, bands - 1, max(2, round(bands / width / 1.5)))
+        found.append(np.exp(-0.5 * np.minimum(((np.arange(bands)[:, None] - centres) / width) ** 2, 50)))
+        width *= 2.5
+    stacked = np.hstack(found)
+    return (stacked / np.linalg.norm(stacked, axis=0)).astype(np.float32)
+
+
+def rare_features(error: Array, usable: Array, odds: Array) -> Array:
+    """The smooth part of each row of `error` (pixels × bands, in deviations), where it is no accident.
+
+    A real feature moves neighbouring bands together; impulses and noise do not.
+    """
+
+    def blur(values: Array, width: float) -> Array:
+        return scipy.ndimage.gaussian_filter1d(values, width, axis=1, mode="constant", truncate=3)
+
+    def likelihood(residual: Array, spread: Array | float = 1.0) -> Array:
+        return np.exp(-0.5 * np.minimum((residual / spread) ** 2, 100)) / spread
+
+    feature = scipy.ndimage.median_filter(error * usable, (1, 5), mode="mirror")
+    for _ in range(2):
+        # Strong features are never quite smooth, so the tolerance grows with them.
+        spread = np.sqrt(1 + 0.03 * feature**2)
+        inlier = likelihood(error - feature, spread)
+        weight = usable * inlier / (inlier + np.maximum(odds, 1e-3))
+        feature = (blur(weight * error, 1.2) + 0.02 * feature) / (blur(weight, 1.2) + 0.02)
+    gain = usable * np.log((likelihood(error - feature, spread) + odds) / (likelihood(error) + odds))
+    # Each fitted value is partly its own witness, and the more so where impulses thin out the rest.
+    gain -= 0.4 + weight * np.log1p(np.abs(feature)) / 3
+    local = scipy.ndimage.uniform_filter1d(gain, 9, axis=1, mode="constant") * 9
+    real = np.maximum(local.max(1), gain.sum(1)) > EVIDENCE
+    power = blur(feature**2, 3.0)
+    feature += weight * (error - feature) * (1 - 1 / spread**2)
+    return feature * real[:, None] * np.clip(1 - 0.4 / np.maximum(power, 1e-6), 0, 1)
