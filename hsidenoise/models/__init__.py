@@ -1,0 +1,1 @@
+"""Denoising models: arrays in, arrays out."""

@@ -1,0 +1,75 @@
+"""The one ADMM loop: minimise Σ α_p·rank_p(X) + λ‖S‖₁ + τ‖N‖² subject to Y = X + S + N."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hsidenoise.cube import Array
+from hsidenoise.models.base import Problem, Solution, Step, share_done
+from hsidenoise.threads import blocks
+
+GROWTH = 1.2
+
+
+@dataclass(frozen=True)
+class Term:
+    """A low-rank term. `shrink(target, x, beta)` is its proximal step, given the current estimate."""
+
+    alpha: float
+    shrink: Callable[[Array, Array, float], Array]
+
+
+def solve(
+    problem: Problem, terms: Sequence[Term], *, lam: float, tau: float, beta: float, tol: float, max_iter: int
+) -> Solution:
+    """Run the loop from zeros. The terms' weights sum to 1; an infinite `tau` means no Gaussian part."""
+    y, pool = problem.cube, problem.pool
+    # Multipliers are kept divided by their penalties, and `pull` is Y − S − N + Λ/β.
+    x, noise, multiplier = (np.zeros_like(y) for _ in range(3))
+    gammas = [np.zeros_like(y) for _ in terms]
+    pull, target = y.copy(), np.empty_like(y)
+    rows = blocks(len(y), y[0].size)
+
+    def low_rank_step(term: Term, gamma: Array) -> None:
+        pool.map(lambda run: np.add(x[run], gamma[run], out=target[run]), rows)
+        z = term.shrink(target, x, beta)
+        pool.map(lambda run: np.subtract(gamma[run], z[run], out=gamma[run]), rows)
+
+    def update(run: slice) -> tuple[float, float]:
+        new = pull[run]
+        for term, gamma in zip(terms, gammas, strict=True):
+            new -= term.alpha * gamma[run]
+        new *= 0.5
+        old = x[run]
+        size = np.vdot(old, old)
+        old -= new
+        moved = np.vdot(old, old)
+        old[...] = new
+        for gamma in gammas:
+            gamma[run] += new
+            gamma[run] /= GROWTH
+        residual = y[run] - new
+        residual += multiplier[run]
+        residual -= noise[run]
+        dense = np.clip(residual, -lam / beta, lam / beta, out=residual)  # what soft thresholding leaves
+        dense += noise[run]
+        np.multiply(dense, beta / (2 * tau + beta), out=noise[run])
+        dense -= noise[run]
+        gap = dense - multiplier[run]  # Y − X − S − N
+        np.divide(dense, GROWTH, out=multiplier[run])
+        new += gap
+        new += multiplier[run]
+        return float(moved), float(size)
+
+    for number in range(1, max_iter + 1):
+        for term, gamma in zip(terms, gammas, strict=True):
+            low_rank_step(term, gamma)
+        moved, size = np.sum(pool.map(update, rows), axis=0)
+        change = math.sqrt(moved / size) if size else 1.0
+        beta *= GROWTH
+        problem.on_step(Step(number, share_done(number, max_iter, change, tol), change, x))
+        if change < tol:
+            return Solution(x, number)
+    return Solution(x, max_iter, converged=False)

@@ -1,0 +1,79 @@
+"""The model that needs no parameters. docs/auto.md explains it."""
+
+import math
+
+import numpy as np
+
+from hsidenoise.cube import Array
+from hsidenoise.models.base import Problem, Solution, Step
+from hsidenoise.models.patches import Pass, filter_images
+from hsidenoise.models.spectra import refine_spectra
+from hsidenoise.noise.fit import SPECTRAL_TURNS, Fit
+from hsidenoise.noise.gaps import mirror_sources
+
+# The passes of each turn that filters in space. Each pass is piloted by the one before it.
+PLANS = (
+    (Pass(3, 400, 8, piloted=False),),
+    (Pass(3, 400, 8, piloted=False),),
+    (Pass(3, 150, 8, piloted=False), Pass(3, 60, 16, piloted=True), Pass(4, 90, 16, piloted=True)),
+)
+SPECTRAL_SHARE = 0.3  # of the run's time
+
+
+class _SpatialFilter:
+    """Filters the eigen-images of a fit, and keeps its last result."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        self.passes: tuple[Pass, ...] = ()
+        self.sources = None if fit.present.all() else mirror_sources(fit.present)
+        self.result: Array | None = None
+
+    def _one_pass(self, images: Array, pilot: Array, plan: Pass, seed: int) -> tuple[Array, Array]:
+        """Where neighbours share their noise, each lattice of pixels that do not is filtered alone."""
+        fit = self.fit
+        down, across = fit.correlation.stride(0), fit.correlation.stride(1)
+        filtered, gains = np.empty_like(images), np.zeros(images.shape[2])
+        for row, column in np.ndindex(down, across):
+            part = slice(row, None, down), slice(column, None, across)
+            filtered[part], gain = filter_images(
+                images[part], pilot[part], fit.loudness[part], plan, seed, fit.pool
+            )
+            gains += gain / (down * across)
+        return filtered, gains
+
+    def __call__(self, images: Array, pilot: Array) -> tuple[Array, Array]:
+        if self.sources is not None:
+            images, pilot = images[self.sources], pilot[self.sources]
+        results = []
+        for number, plan in enumerate(self.passes):
+            results.append(self._one_pass(images, pilot, plan, 10 * self.fit.turns + number))
+            pilot = results[-1][0]
+        results = results[1:] or results
+        self.result = result = np.mean([each for each, _ in results], axis=0)
+        return result, results[0][1]
+
+
+def denoise(problem: Problem) -> Solution:
+    fit = Fit(problem.cube, problem.missing, problem.pool)
+    spatial = _SpatialFilter(fit)
+    some = slice(None, None, 4), slice(None, None, 4)
+    last = fit.estimate[some].copy()
+
+    def report(done: float) -> None:
+        size = float(np.square(last).sum())
+        change = math.sqrt(float(np.square(fit.estimate[some] - last).sum()) / size) if size else 1.0
+        last[...] = fit.estimate[some]
+        problem.on_step(Step(fit.turns, done, change, fit.estimate))
+
+    for number in range(1, SPECTRAL_TURNS + 1):
+        fit.turn()
+        report(SPECTRAL_SHARE * number / SPECTRAL_TURNS)
+    work = np.cumsum([len(passes) for passes in PLANS])
+    for spatial.passes, done in zip(PLANS, work / work[-1], strict=True):
+        spatial.result = None
+        fit.turn(spatial)
+        if done == 1 and spatial.result is not None:
+            fit.predict(spatial.result, refine_spectra(fit, spatial.result), fit.space.mean)
+        report(SPECTRAL_SHARE + (1 - SPECTRAL_SHARE) * done)
+    return Solution(fit.estimate, fit.turns, findings=fit.findings())

@@ -1,0 +1,155 @@
+"""The models and their parameters. Nothing heavy is imported until a model runs."""
+
+import importlib
+import importlib.util
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from hsidenoise.errors import HsiError, UsageError
+from hsidenoise.wording import number_text
+
+
+@dataclass(frozen=True)
+class Model:
+    summary: str
+    function: str  # module:name, inside this package
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    copies: float = 13  # peak memory, in float32 cubes
+    pixel_bytes: int = 0  # and on top of that, for each pixel
+    needs_sigma: bool = True
+    least_bands: int = 3
+    extra: str | None = None  # the optional package it needs, which is also the extra's name
+
+    def load(self) -> Callable[..., Any]:
+        module, name = self.function.split(":")
+        return getattr(importlib.import_module(f"hsidenoise.models.{module}"), name)
+
+
+_STOP = {"tol": 1e-3, "max_iter": 80}
+_LOG = {"alpha": (1.0, 1.0, 0.2), "lambda_s": 0.011, "tau_n": 1e-4, "beta": 1e-4, "eps": 80.0} | _STOP
+_CONVEX = {"lambda_s": 1.0, "tau_n": 4e-3, "beta": 1e-2} | _STOP
+_ALONG_BANDS = _CONVEX | {"lambda_s": 0.7, "tau_n": 6e-3}
+_LOW_PASS = (0.3, 1.1, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4)
+_WEIGHTS = {"c1": 0.6, "c2": 0.6}
+_SPATIAL = {"alpha": (1.0, 1.0, 0.001)}
+_THREE, _ONE = "tensor_norms:three_modes", "tensor_norms:band_mode"
+
+MODELS = {
+    "auto": Model(
+        "measures the noise itself; the best and the fastest",
+        "auto:denoise",
+        copies=7,
+        pixel_bytes=1500,
+        needs_sigma=False,
+    ),
+    "nonmfwtnn": Model(
+        "Xie and Liu's log-penalised, frequency-weighted tensor norm", _THREE, _LOG | _WEIGHTS
+    ),
+    "mfwtnn": Model("its convex form", _THREE, {"alpha": _LOG["alpha"]} | _CONVEX | _WEIGHTS),
+    "3dlogtnn": Model(
+        "log-penalised tensor norm along three axes", _THREE, _LOG | _SPATIAL | {"tau_n": 5e-5}
+    ),
+    "3dtnn": Model("tensor nuclear norm along three axes", _THREE, _SPATIAL | _CONVEX),
+    "fwtnn": Model("frequency-weighted tensor norm along the bands", _ONE, _ALONG_BANDS | _WEIGHTS),
+    "ftnn": Model(
+        "tensor norm along the bands, with preset low-pass weights",
+        _ONE,
+        _ALONG_BANDS | {"weights": _LOW_PASS},
+    ),
+    "pstnn": Model(
+        "tensor norm along the bands that spares the largest values", _ONE, _ALONG_BANDS | {"rank": 1}
+    ),
+    "tnn": Model("tensor nuclear norm along the bands", _ONE, _ALONG_BANDS),
+    "snn": Model(
+        "nuclear norms of the three unfoldings",
+        "tensor_norms:unfoldings",
+        {"alpha": (1.0, 1.0, 20.0)} | _CONVEX | {"lambda_s": 1.1, "tau_n": 0.01},
+        copies=15,
+    ),
+    "lrmr": Model(
+        "low-rank plus sparse, patch by patch",
+        "lrmr:lrmr",
+        {"rank": None, "tol": 5e-3, "max_iter": 50},
+        needs_sigma=False,
+    ),
+    "lrtdtv": Model(
+        "Tucker model with spatial-spectral total variation",
+        "lrtdtv:lrtdtv",
+        {"rank": None, "lambda_s": 15.0, "tau_n": 30.0, "beta": 1.0} | _STOP,
+        copies=22,
+    ),
+    "lrta": Model(
+        "Tucker truncation after tensor robust PCA", "two_stage:lrta", {"rank": None} | _ALONG_BANDS
+    ),
+    "bm4d": Model(
+        "block matching and 4-D filtering after tensor robust PCA",
+        "two_stage:bm4d",
+        _ALONG_BANDS,
+        copies=60,
+        extra="bm4d",
+    ),
+}
+RECOMMENDED = ("auto", "nonmfwtnn")
+
+# name: the least value, and whether that itself is allowed
+_BOUNDS = {"c1": (0, True), "tol": (0, True), "max_iter": (1, True), "rank": (1, True), "weights": (0, True)}
+_WHOLE, _LISTS = ("max_iter", "rank"), ("alpha", "weights")
+
+
+def flag(parameter: str) -> str:
+    return "--" + parameter.replace("_", "-")
+
+
+def find_model(name: str) -> Model:
+    if name not in MODELS:
+        raise UsageError(f"there is no model '{name}'. Choose from {', '.join(MODELS)}.")
+    return MODELS[name]
+
+
+def check_installed(name: str) -> None:
+    if (extra := find_model(name).extra) and not importlib.util.find_spec(extra):
+        raise HsiError(
+            f"the model {name} needs the package {extra}, whose licence allows non-commercial use only. "
+            f"Install it with 'pip install {extra}' (the extra hsidenoise[{extra}])."
+        )
+
+
+def _checked(parameter: str, value: Any) -> Any:
+    least, inclusive = _BOUNDS.get(parameter, (0, False))
+    items = value.split(",") if isinstance(value, str) else value if hasattr(value, "__len__") else [value]
+    try:
+        numbers = tuple(map(float, items))
+    except (TypeError, ValueError):
+        numbers = ()
+    allowed = {"alpha": (1, 3), "weights": range(1, 10_000)}.get(parameter, (1,))
+    if len(numbers) not in allowed or not all(
+        math.isfinite(each)
+        and (each > least or (inclusive and each == least))
+        and not (parameter in _WHOLE and each % 1)
+        for each in numbers
+    ):
+        kind = {"alpha": "one number or three", "weights": "numbers"}.get(parameter, "a number")
+        kind = "a whole number" if parameter in _WHOLE else kind
+        raise UsageError(
+            f"{flag(parameter)} takes {kind} {'of at least' if inclusive else 'above'} {least}, not {value}."
+        )
+    if parameter == "alpha" and len(numbers) == 1:
+        return 1.0, 1.0, numbers[0]
+    return numbers if parameter in _LISTS else int(numbers[0]) if parameter in _WHOLE else numbers[0]
+
+
+def resolve(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The model's defaults with the `given` values, checked, in their place."""
+    defaults = find_model(name).defaults
+    given = {key: value for key, value in given.items() if value is not None}
+    for parameter in given.keys() - defaults.keys():
+        owners = [other for other, model in MODELS.items() if parameter in model.defaults]
+        advice = f"It belongs to --model {', '.join(owners)}." if owners else "No model has it."
+        raise UsageError(f"the model {name} has no parameter {flag(parameter)}. {advice}")
+    return {**defaults, **{key: _checked(key, value) for key, value in given.items()}}
+
+
+def parameter_text(value: Any) -> str:
+    return ":".join(map(number_text, value)) if isinstance(value, tuple) else number_text(value)

@@ -1,0 +1,48 @@
+"""Better spectra for a subspace, once its eigen-images have been filtered."""
+
+import numpy as np
+import scipy.ndimage
+
+from hsidenoise.cube import Array
+from hsidenoise.noise.fit import Fit
+
+RIDGE = 0.02  # in noise variances: an image with less than this in it says little about its spectrum
+WIDTHS = (0.6, 1, 2, 4, 8)  # of the Gaussian smoothers that compete, in bands
+RISK_WIDTH = 8.0
+
+
+def smooth_spectra(spectra: Array, variance: Array) -> Array:
+    """Smooth each column as far as Stein's risk estimate says it pays, stretch by stretch of bands."""
+
+    def blur(values: Array, width: float) -> Array:
+        return scipy.ndimage.gaussian_filter1d(values, width, axis=0, mode="constant")
+
+    candidates, risks = [spectra], [np.full(spectra.shape, 2.0)]
+    for width in WIDTHS:
+        cover = blur(1 / variance, width)
+        candidates.append(blur(spectra / variance, width) / cover)
+        own = blur(np.eye(1, 81, 40).T, width).max() / variance / cover
+        risks.append((candidates[-1] - spectra) ** 2 / variance + 2 * own)
+    local = np.array([blur(risk, RISK_WIDTH) * RISK_WIDTH * 2.5 for risk in risks])
+    weights = np.exp((local.min(0) - local) / 4)
+    return (weights * candidates).sum(0) / weights.sum(0)
+
+
+def refine_spectra(fit: Fit, images: Array) -> Array:
+    """Regress the observation on `images`, which are cleaner than those that the spectra came from."""
+    space, rank = fit.space, images.shape[2]
+    images = images * fit.present[..., None]
+
+    def products(run: slice) -> Array:
+        flat = images[run].reshape(-1, rank).astype(float)
+        return flat.T @ np.hstack([flat, (fit.observation[run] - space.mean).reshape(len(flat), -1)])
+
+    total = sum(products(run) for run in fit.runs)
+    gram, cross = np.split(total, [rank], axis=1)
+    gram = gram + RIDGE * fit.present.sum() * np.eye(rank)
+    fitted = np.linalg.solve(gram, cross / space.sigma).T
+    basis = space.basis + fitted - space.basis @ (space.basis.T @ fitted)
+    # In these axes the errors of the spectra are independent.
+    power, axes = np.linalg.eigh(gram)
+    variance = fit.correlation.repeats * space.sigma[:, None] ** 2 / power
+    return smooth_spectra(basis * space.sigma[:, None] @ axes, variance) @ axes.T
