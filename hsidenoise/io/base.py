@@ -1,0 +1,178 @@
+"""What every format's reader and writer offers."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from hsidenoise.cube import PER_BAND, Array, Metadata, Shape, Window
+from hsidenoise.errors import HsiError, one_line, warn
+from hsidenoise.wording import shape_text, size_text
+
+LONGEST_EDGE = 10_000_000
+MOST_BANDS = 65_535
+WINDOW_VALUES = 1 << 21
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What the user says about an input, where the file does not."""
+
+    variable: str | None = None
+    axes: str | None = None
+    nodata: float | None = None
+
+
+class Closing:
+    def close(self) -> None:
+        """Release files. Safe to call twice."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Reader(Closing, ABC):
+    name: str  # for messages
+    format: str
+    shape: Shape
+    dtype: np.dtype[Any]
+    meta: Metadata
+    files: tuple[Path, ...] = ()
+    block: tuple[int, int] = (1, LONGEST_EDGE)  # the rows and columns that are stored together
+    resident: int = 0  # bytes held in memory by a format that cannot stream
+    masked: bool = False
+
+    @abstractmethod
+    def read(self, window: Window) -> Array:
+        """Stored values as rows × columns × bands. The caller must not change them."""
+
+    def mask(self, window: Window) -> Array | None:
+        """Where the file's own mask hides values; it broadcasts against them."""
+        return None
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """The cube that a writer is to make."""
+
+    name: str  # for messages
+    shape: Shape
+    dtype: np.dtype[Any]
+    meta: Metadata
+    masked: bool = False
+    room: float = math.inf  # bytes that a format which cannot stream may hold in memory
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    def native(self, *formats: str) -> Any:
+        """The source's own extras, if they are of one of `formats`; otherwise warns of their loss."""
+        native = self.meta._native
+        if native and native.format in formats:
+            return native.content
+        self.cannot_hold(*(native.labels if native else ()))
+        return None
+
+    def cannot_hold(self, *labels: str) -> None:
+        if labels:
+            warn(f"{self.name} cannot hold {'; '.join(labels)}. Write the input's format to keep everything.")
+
+    def stored_type(self, **wider: str) -> np.dtype[Any]:
+        """The type to store, given the next wider one for each that the format lacks."""
+        if self.dtype.name in wider:
+            warn(f"{self.name} cannot hold {self.dtype.name}, so it is written as {wider[self.dtype.name]}.")
+        return np.dtype(wider.get(self.dtype.name, self.dtype.name))
+
+
+class Writer(Closing, ABC):
+    block: tuple[int, int] = (1, 1)  # windows should start on multiples of this
+
+    @abstractmethod
+    def write(self, window: Window, values: Array, mask: Array | None = None) -> None: ...
+
+    def finish(self) -> None:
+        """Complete the file, or raise. Closing without this abandons it."""
+        self.close()
+
+
+@dataclass(frozen=True)
+class Format:
+    """`outputs` lists the files that a target stands for, and `create` gets a path for each of them."""
+
+    open: Callable[[Path, Selection], Reader]
+    create: Callable[[Sequence[Path], Blueprint], Writer]
+    outputs: Callable[[Path], list[Path]] = lambda target: [target]
+    sidecars: tuple[str, ...] = ()  # endings of other programs' files, which a new output makes stale
+
+
+def windows(source: Reader, align: tuple[int, int] = (1, 1), budget: int = WINDOW_VALUES) -> list[Window]:
+    """Cover the cube with windows of about `budget` values that suit its storage and start on `align`."""
+    rows, columns, bands = source.shape
+    pixels = max(budget // bands, align[0] * align[1])
+
+    def fit(room: int, units: tuple[int, int], length: int) -> int:
+        unit = math.lcm(*units) if math.lcm(*units) <= room else units[1]
+        return length if room >= length else max(unit, room // unit * unit)
+
+    tall = min(rows, max(source.block[0], align[0]))
+    least = max(align[1], min(source.block[1], columns, pixels // align[0]))
+    width = fit(max(pixels // tall, least), (source.block[1], align[1]), columns)
+    height = fit(pixels // width, (source.block[0], align[0]), rows)
+    return [
+        (slice(top, min(top + height, rows)), slice(left, min(left + width, columns)))
+        for top in range(0, rows, height)
+        for left in range(0, columns, width)
+    ]
+
+
+def check_cube(name: str, shape: Sequence[int], dtype: np.dtype[Any], file_size: float = math.inf) -> None:
+    """Refuse what cannot be a cube of real numbers, before anything of its size is allocated."""
+    if dtype.kind == "c" or dtype.names in (("real", "imag"), ("r", "i")):
+        raise HsiError(f"{name} holds complex values. Save their magnitude or real part as a new cube.")
+    if dtype.kind not in "iuf" or dtype.itemsize > 8:
+        raise HsiError(f"{name} holds {dtype} values. A cube needs integers or floats of up to 64 bits.")
+    if len(shape) != 3 or min(shape) < 1:
+        raise HsiError(f"{name} has the shape {shape_text(shape)}. A cube needs rows, columns and bands.")
+    size = math.prod(shape) * dtype.itemsize
+    if max(shape[:2]) > LONGEST_EDGE or shape[2] > MOST_BANDS:
+        raise HsiError(
+            f"{name} claims {shape_text(shape)} values, past the limits of {LONGEST_EDGE:,} rows or columns "
+            f"and {MOST_BANDS:,} bands. Check its header."
+        )
+    if size > max(4e9, 10_000 * file_size):
+        raise HsiError(
+            f"{name} claims {shape_text(shape)} values ({size_text(size)}) in a file of "
+            f"{size_text(file_size)}. It is damaged or was never filled; get a new copy."
+        )
+
+
+def checked(meta: Metadata, name: str, bands: int) -> Metadata:
+    """Drop, with a warning, each list that does not have one entry a band."""
+    for key in PER_BAND:
+        if (values := getattr(meta, key)) is not None and len(values) != bands:
+            warn(
+                f"{name} lists {len(values)} {key.replace('_', ' ')} for {bands} bands, so they are not used."
+            )
+            meta = replace(meta, **{key: None})  # type: ignore[arg-type]
+    return meta
+
+
+@contextmanager
+def reading(name: str, kind: str) -> Iterator[None]:
+    """Blame the file for whatever a library raises while it parses it."""
+    try:
+        yield
+    except (HsiError, MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        cause = one_line(error.__cause__ or error)
+        raise HsiError(f"{name} is a truncated or damaged {kind} file ({cause}). Get a new copy.") from error

@@ -1,0 +1,139 @@
+"""Writing windows into HDF5 datasets, in a new file or in a copy of the source. MAT 7.3 uses it too."""
+
+import math
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hsidenoise.cube import Array, Shape, Window
+from hsidenoise.errors import HsiError, one_line, warn
+from hsidenoise.io.base import WINDOW_VALUES, Blueprint, Writer
+from hsidenoise.io.placement import Placement
+
+CHUNK_EDGE, CHUNK_BANDS = 64, 16
+
+
+@dataclass(frozen=True)
+class Template:
+    """A source file whose layout and other contents an output takes over."""
+
+    path: Path
+    parts: tuple[Placement, ...]
+    stamp: tuple[int, int]
+
+    @classmethod
+    def of(cls, path: Path, parts: Sequence[Placement]) -> "Template":
+        status = path.stat()
+        return cls(path.absolute(), tuple(parts), (status.st_size, status.st_mtime_ns))
+
+    @property
+    def shape(self) -> Shape:
+        return (*self.parts[0].shape[:2], sum(part.shape[2] for part in self.parts))
+
+    def suits(self, plan: Blueprint) -> bool:
+        unchanged = self.path.is_file() and Template.of(self.path, self.parts) == self
+        if unchanged and self.shape == plan.shape and plan.meta.variable == self.parts[0].name:
+            return True
+        warn(f"{plan.name} holds the cube alone: the cube or {self.path.name} has changed since it was read.")
+        return False
+
+
+def chunks_for(place: Placement) -> tuple[int, ...]:
+    edges = {"y": CHUNK_EDGE, "x": CHUNK_EDGE, "b": CHUNK_BANDS}
+    pairs = zip(place.axes, place.stored_shape, strict=True)
+    return tuple(min(length, edges.get(axis, CHUNK_EDGE**2)) for axis, length in pairs)
+
+
+def _writable(file: h5py.File, place: Placement, dtype: np.dtype[Any]) -> Any:
+    """The dataset itself if it can simply be overwritten, and else a new one with its attributes."""
+    old = file[place.name]
+    # Writing to a virtual or external dataset would change the input's own files.
+    plain = not old.is_virtual and not old.external and old.scaleoffset is None
+    roomy = not old.chunks or math.prod(place.block(old.chunks)) * place.shape[2] <= 4 * WINDOW_VALUES
+    if plain and roomy and old.dtype.name == dtype.name and old.compression in (None, "gzip", "lzf"):
+        return old
+    scales = [list(dimension.values()) for dimension in old.dims]
+    for dimension, attached in zip(old.dims, scales, strict=True):
+        for scale in attached:
+            dimension.detach_scale(scale)
+    attributes = {key: (old.attrs[key], old.attrs.get_id(key).dtype) for key in old.attrs}
+    storage = {"chunks": chunks_for(place), "compression": "gzip", "shuffle": True} if old.compression else {}
+    del old, file[place.name]
+    new = file.create_dataset(place.name, place.stored_shape, dtype, **storage)
+    for key, (value, stored_type) in attributes.items():
+        new.attrs.create(key, value, dtype=stored_type)
+    for dimension, attached in zip(new.dims, scales, strict=True):
+        for scale in attached:
+            dimension.attach_scale(scale)
+    return new
+
+
+class DatasetWriter(Writer):
+    """Subclasses say how a new file starts, and add the metadata."""
+
+    def __init__(self, path: Path, plan: Blueprint, dtype: np.dtype[Any], template: Template | None) -> None:
+        self.plan, self.file = plan, None
+        plan.cannot_hold(*["the mask"] * plan.masked)
+        try:
+            with self._writing():
+                if template:
+                    shutil.copyfile(template.path, path)
+                    self.file = h5py.File(path, "r+", locking=False)
+                    self.parts = template.parts
+                    self.datasets = [_writable(self.file, part, dtype) for part in self.parts]
+                else:
+                    self.file, place = self.start(path)
+                    self.parts = (place,)
+                    chunks = chunks_for(place) if plan.size > 4 * WINDOW_VALUES else None
+                    self.datasets = [
+                        self.file.create_dataset(place.name, place.stored_shape, dtype, chunks=chunks)
+                    ]
+                self.describe(self.file, is_new=not template)
+        except BaseException:
+            self.close()
+            raise
+        if chunks := self.datasets[0].chunks:
+            self.block = self.parts[0].block(chunks)
+
+    def start(self, path: Path) -> tuple[h5py.File, Placement]:
+        raise NotImplementedError
+
+    def describe(self, file: h5py.File, *, is_new: bool) -> None:
+        raise NotImplementedError
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RuntimeError) as error:
+            cause = getattr(error, "errno", None)
+            reason = os.strerror(cause) if cause else one_line(error)
+            raise HsiError(
+                f"could not write {self.plan.name} ({reason}). Check that its disk has room."
+            ) from error
+
+    def write(self, window: Window, values: Array, mask: Array | None = None) -> None:
+        ends = np.cumsum([part.shape[2] for part in self.parts])
+        with self._writing():
+            for part, dataset, piece in zip(
+                self.parts, self.datasets, np.split(values, ends[:-1], 2), strict=True
+            ):
+                part.write(dataset, window, piece)
+
+    def finish(self) -> None:
+        assert self.file is not None
+        with self._writing():
+            self.file.flush()
+            self.file.close()
+
+    def close(self) -> None:
+        if self.file:
+            with suppress(OSError, RuntimeError):
+                self.file.close()
