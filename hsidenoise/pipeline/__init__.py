@@ -1,0 +1,1 @@
+"""The steps between a file and a model: mask, scale, tile, run, blend, restore."""

@@ -1,0 +1,128 @@
+"""Running tasks on a dask.distributed cluster. Dask is imported only here, and only when asked for."""
+
+import logging
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+from hsidenoise.errors import HsiError, one_line
+from hsidenoise.version import __version__
+
+K = TypeVar("K")
+
+CONNECT_SECONDS = 5
+WORKERLESS_SECONDS = 60
+POLL_SECONDS = 0.05
+
+
+def _installed_version() -> str:
+    return __version__
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self.client, self.address = client, address
+
+    def _threads(self) -> int:
+        """Waits a while for a worker, since one that was lost may be on its way back."""
+        deadline = time.monotonic() + WORKERLESS_SECONDS
+        while True:
+            try:
+                if threads := sum(self.client.nthreads().values()):
+                    return threads
+            except (OSError, AttributeError, RuntimeError) as error:
+                raise self._lost() from error
+            if time.monotonic() > deadline:
+                raise HsiError(
+                    f"the scheduler at {self.address} has no workers. Start one: dask worker {self.address}"
+                )
+            time.sleep(0.5)
+
+    def _lost(self) -> HsiError:
+        return HsiError(f"lost the scheduler at {self.address}. Start it again, and rerun with --resume.")
+
+    def check_workers(self) -> None:
+        self._threads()
+        try:
+            versions = set(self.client.run(_installed_version).values())
+        except Exception as error:
+            versions = {f"none ({one_line(error)})"}
+        if others := versions - {__version__}:
+            raise HsiError(
+                f"every worker needs hsidenoise {__version__}, but one has {others.pop()}. Install it there."
+            )
+
+    def _result(self, future: Any) -> Any:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker as error:
+            raise HsiError(
+                "one task brought down several workers, most likely for lack of memory. "
+                "Pass a --max-memory below each worker thread's share."
+            ) from error
+        except BaseException as error:
+            if future.cancelled():
+                raise self._lost() from error
+            raise
+
+    def run(
+        self, task: Callable[..., Any], calls: Iterable[tuple[K, tuple[Any, ...]]], most: int | None = None
+    ) -> Iterator[tuple[K, Callable[[], Any]]]:
+        """Yield each key as its task ends, with a call that returns its result or raises its error.
+
+        `calls` is drawn from only as places come free. Arguments travel inside the task, so the scheduler
+        can run it again when a worker is lost.
+        """
+        waiting, flying = iter(calls), dict[Any, K]()
+        checked = places = 0.0
+        while True:
+            if time.monotonic() > checked + 1 or not places:
+                threads, checked = self._threads(), time.monotonic()
+                places = min(threads + max(1, threads // 4), most or 2 * threads)
+            while len(flying) < places and (call := next(waiting, None)):
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    flying[self.client.submit(task, *call[1], pure=False)] = call[0]
+            if not flying:
+                return
+            time.sleep(POLL_SECONDS)
+            for future in [each for each in flying if each.done() and each.status != "lost"]:
+                yield flying.pop(future), lambda future=future: self._result(future)  # type: ignore[misc]
+                future.release()
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    try:
+        import dask
+        from distributed import Client
+    except ImportError:
+        raise HsiError(
+            "--scheduler needs Dask. "
+            "Install it with 'pip install \"dask[distributed]\"' (the extra hsidenoise[distributed])."
+        ) from None
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)  # it logs tracebacks for the failures that we explain
+    client = None
+    try:
+        with dask.config.set({"distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s"}):
+            try:
+                client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            except Exception as error:
+                raise HsiError(
+                    f"cannot reach a Dask scheduler at {address} ({one_line(error)}). "
+                    "Start one with 'dask scheduler', or check the address."
+                ) from error
+            cluster = Cluster(client, address)
+            cluster.check_workers()
+            yield cluster
+    finally:
+        if client:
+            with suppress(Exception):
+                client.close(timeout=CONNECT_SECONDS)
+        logger.setLevel(level)

@@ -1,0 +1,75 @@
+"""What the user asks of a denoising run, checked before any file is opened."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hsidenoise.errors import UsageError, warn
+from hsidenoise.models.registry import check_installed, find_model, parameter_text, resolve
+from hsidenoise.pipeline.memory import parse_size
+from hsidenoise.pipeline.survey import BandChoice
+from hsidenoise.pipeline.tiles import LEAST_EDGE
+from hsidenoise.version import __version__
+
+DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
+
+
+@dataclass
+class Settings:
+    model: str = "auto"
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    sigma: float | None = None
+    bands: BandChoice = field(default_factory=BandChoice)
+    dtype: Any = None
+    tile: int | None = None
+    threads: int | None = None
+    max_memory: Any = None
+    measure: bool = False  # whether to find each band's noise, with models that do not anyway
+
+    def __post_init__(self) -> None:
+        self.model = self.model.lower()
+        self.parameters = resolve(self.model, self.parameters)
+        if self.sigma is not None and not (math.isfinite(self.sigma) and 0 < self.sigma <= 1):
+            raise UsageError(
+                f"--sigma is a share of each band's range, above 0 and at most 1, not {self.sigma}."
+            )
+        if self.dtype is not None:
+            name = self.dtype if isinstance(self.dtype, str) else np.dtype(self.dtype).name
+            if name not in DTYPES:
+                raise UsageError(f"--dtype {name} is not known. Choose from {', '.join(DTYPES)}.")
+            self.dtype = np.dtype(name)
+        if self.tile is not None and self.tile < LEAST_EDGE // 2:
+            raise UsageError(f"--tile takes an edge of at least {LEAST_EDGE // 2} pixels, not {self.tile}.")
+        if self.threads is not None and not 1 <= self.threads <= 1024:
+            raise UsageError(f"--threads takes a number from 1 to 1024, not {self.threads}.")
+        if self.max_memory is not None:
+            self.max_memory = parse_size(self.max_memory)
+        check_installed(self.model)
+        if self.sigma is not None and not find_model(self.model).needs_sigma:
+            warn(f"the model {self.model} does not use --sigma.")
+            self.sigma = None
+
+    def words(self) -> list[str]:
+        """All that the user chose about the result, as key=value."""
+        chosen = {key: parameter_text(value) for key, value in self.parameters.items() if value is not None}
+        if self.sigma is not None:
+            chosen["sigma"] = parameter_text(self.sigma)
+        if self.bands.numbers is not None:
+            runs = np.split(
+                numbers := np.unique(list(self.bands.numbers)) + 1, np.flatnonzero(np.diff(numbers) > 1) + 1
+            )
+            chosen["bands"] = ":".join(f"{run[0]}-{run[-1]}" for run in runs if len(run))
+        optional = {"include_bad_bands": self.bands.include_bad, "dtype": self.dtype, "tile": self.tile}
+        chosen |= {
+            key: str(value).lower()
+            for key, value in optional.items()
+            if value is not None and value is not False
+        }
+        return [f"model={self.model}", *(f"{key}={value}" for key, value in chosen.items())]
+
+
+def history_line(command: str, words: list[str]) -> str:
+    return " ".join(["hsidenoise", __version__, command, *words])

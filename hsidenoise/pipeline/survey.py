@@ -1,0 +1,137 @@
+"""One pass over a scene for what all its tiles share."""
+
+import zlib
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from hsidenoise.cube import Array
+from hsidenoise.errors import HsiError, warn
+from hsidenoise.io.base import Reader, windows
+from hsidenoise.pipeline.values import Block
+from hsidenoise.wording import number_text
+
+# Takes the name of a stage and the share of it that is done.
+Progress = Callable[[str, float], None]
+
+USUAL_FILLS = (-999, -9999, -99999, -32767, -32768, -2147483647, -2147483648)
+
+
+def silent(stage: str, done: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Each band's valid count and extremes, and pixels × bands drawn evenly, NaN where missing."""
+
+    count: Array
+    low: Array
+    high: Array
+    sample: Array
+    non_finite: bool
+    checksum: int
+
+
+def _sample_pixels(rows: int, columns: int, bands: int) -> tuple[Array, Array]:
+    """One pixel from each equal run of them, at a random place so that no column is favoured."""
+    pixels = rows * columns
+    count = min(pixels, max(4096, min(20_000, 2_000_000 // bands)))
+    edges = np.linspace(0, pixels, count + 1).astype(np.int64)
+    return np.divmod(np.random.default_rng(0).integers(edges[:-1], edges[1:]), columns)
+
+
+def survey(source: Reader, progress: Progress = silent) -> Survey:
+    bands = source.shape[2]
+    row, column = _sample_pixels(*source.shape)
+    sample = np.empty((len(row), bands))
+    count, low, high = np.zeros(bands, np.int64), np.full(bands, np.inf), np.full(bands, -np.inf)
+    non_finite, checksum = False, 0
+    for number, (rows, columns) in enumerate(parts := windows(source)):
+        block = Block.read(source, (rows, columns))
+        values, missing = block.values, block.missing
+        checksum = zlib.crc32(values.ravel("K").data, checksum)
+        count += values.size // bands
+        if missing.any():
+            checksum = zlib.crc32(np.packbits(missing).data, checksum)
+            count -= missing.sum((0, 1))
+            non_finite = non_finite or not np.isfinite(values).all()
+            values = block.floats()
+        low = np.fmin(low, np.fmin.reduce(np.fmin.reduce(values)))
+        high = np.fmax(high, np.fmax.reduce(np.fmax.reduce(values)))
+        inside = (rows.start <= row) & (row < rows.stop) & (columns.start <= column) & (column < columns.stop)
+        sample[inside] = values[row[inside] - rows.start, column[inside] - columns.start]
+        progress("reading", (number + 1) / len(parts))
+    return Survey(count, low, high, sample, non_finite, checksum)
+
+
+@dataclass(frozen=True)
+class BandChoice:
+    """Counts from 0. None means every band."""
+
+    numbers: Collection[int] | None = None
+    include_bad: bool = False
+
+    def skipped(self, source: Reader, found: Survey) -> dict[int, str]:
+        """Why each band that is left alone is."""
+        bands = source.shape[2]
+        if self.numbers is not None and (outside := [each for each in self.numbers if not 0 <= each < bands]):
+            raise HsiError(
+                f"{source.name} has {bands} bands, so there is no band {outside[0] + 1}. Check --bands."
+            )
+        reasons = {
+            "not selected": ~np.isin(
+                np.arange(bands), list(range(bands) if self.numbers is None else self.numbers)
+            ),
+            "all nodata": found.count == 0,
+            "marked bad": ~(np.array(source.meta.good_bands or (True,) * bands) | self.include_bad),
+            "constant": found.low == found.high,
+        }
+        first = {int(band): why for why, hit in reversed(reasons.items()) for band in np.flatnonzero(hit)}
+        return dict(sorted(first.items()))
+
+
+def live_bands(bands: int, skipped: Collection[int]) -> Array:
+    return ~np.isin(np.arange(bands), list(skipped))
+
+
+def skipped_text(skipped: dict[int, str]) -> str:
+    reasons = list(skipped.values())
+    return ", ".join(f"{reasons.count(why)} {why}" for why in sorted(set(reasons)))
+
+
+def warn_of_fill(source: Reader, found: Survey) -> None:
+    """A fill value is a well-known one, or an extreme that whole pixels hold in every band."""
+    varied = found.low < found.high
+    if not varied.any():
+        return
+    sample = found.sample[:, varied]
+    for value in (found.low[varied].min(), found.high[varied].max()):
+        hit = sample == value
+        # Impulses and saturation fill whole pixels only by chance.
+        whole_pixels = hit.all(1).mean() > max(0.005, 5 * hit.mean(0).prod())
+        if whole_pixels or value in USUAL_FILLS or abs(value) > 1e30:
+            text = number_text(float(value))
+            warn(
+                f"{source.name}: {text} looks like a fill value, but is treated as data. "
+                f"If it is, pass --nodata {text}."
+            )
+            return
+
+
+def robust_ranges(found: Survey, live: Array) -> tuple[Array, Array]:
+    """The low end and the span of each live band, such that a few wild values do not set them."""
+    lows, highs = found.low[live], found.high[live]
+    for band, values in enumerate(np.sort(found.sample.T[live])):
+        values = values[~np.isnan(values)]
+        # Impulses and fills sit on the very extremes, in any number.
+        core = values[(values > lows[band]) & (values < highs[band])]
+        if len(core) < 20:
+            continue
+        low, high = core[len(core) // 200], core[-1 - len(core) // 200]
+        values = values[(values >= low - 3 * (high - low)) & (values <= high + 3 * (high - low))]
+        low, high = values[len(values) // 2000], values[-1 - len(values) // 2000]
+        if low < high:
+            lows[band], highs[band] = low, high
+    return lows, highs - lows
