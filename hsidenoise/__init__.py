@@ -1,0 +1,38 @@
+"""Remove mixed noise from hyperspectral cubes. The names in `__all__` are the whole public API."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from hsidenoise.errors import HsiError, HsiWarning
+from hsidenoise.version import __version__
+
+if TYPE_CHECKING:
+    from hsidenoise.api import Summary, denoise, denoise_file, evaluate, profile, read, simulate_noise, write
+    from hsidenoise.cube import Cube, Metadata
+
+__all__ = [
+    "Cube",
+    "HsiError",
+    "HsiWarning",
+    "Metadata",
+    "Summary",
+    "__version__",
+    "denoise",
+    "denoise_file",
+    "evaluate",
+    "profile",
+    "read",
+    "simulate_noise",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line starts fast.
+    if name not in __all__:
+        raise AttributeError(f"module 'hsidenoise' has no attribute '{name}'")
+    return getattr(importlib.import_module("hsidenoise.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

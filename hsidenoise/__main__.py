@@ -1,0 +1,3 @@
+from hsidenoise.cli.main import main
+
+raise SystemExit(main())

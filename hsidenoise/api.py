@@ -1,0 +1,185 @@
+"""The Python API: what the commands do, on arrays and on paths. Bands, rows and columns count from 0."""
+
+import os
+from collections.abc import Collection, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from hsidenoise.cube import Array, Cube, Metadata
+from hsidenoise.io.base import Reader, Selection, windows
+from hsidenoise.io.memory import ArrayCube
+from hsidenoise.io.output import Output
+from hsidenoise.io.registry import open_cube
+from hsidenoise.io.staging import check_outputs
+from hsidenoise.job import FileJob
+from hsidenoise.noise.simulate import make_recipe
+from hsidenoise.pipeline import files, profiles
+from hsidenoise.pipeline.cluster import connect
+from hsidenoise.pipeline.denoise import Run, Summary
+from hsidenoise.pipeline.evaluate import Judge, check_comparable
+from hsidenoise.pipeline.settings import Settings
+from hsidenoise.pipeline.simulate import NoisyCube
+from hsidenoise.pipeline.survey import BandChoice, survey
+
+PathLike = str | os.PathLike[str]
+Source = Array | Cube | PathLike
+Level = float | tuple[float, float]
+
+
+def _open(source: Source, nodata: float | None = None) -> Reader:
+    if isinstance(source, str | os.PathLike):
+        return open_cube(Path(source), Selection(nodata=nodata))
+    data, meta = (source.data, source.meta) if isinstance(source, Cube) else (source, Metadata())
+    return ArrayCube(data, meta if nodata is None else replace(meta, nodata=nodata))
+
+
+def _masked_like(source: Reader, data: Array) -> Array:
+    if not source.masked:
+        return data
+    hidden = np.zeros(source.shape, bool)
+    for window in windows(source):
+        hidden[window] = source.mask(window)
+    return np.ma.masked_array(data, hidden)
+
+
+def _load(source: Reader) -> Array:
+    data = np.empty(source.shape, source.dtype)
+    for window in windows(source):
+        data[window] = source.read(window)
+    return _masked_like(source, data)
+
+
+def read(path: PathLike, *, variable: str | None = None, axes: str | None = None) -> Cube:
+    """Load a cube's stored values and metadata. `variable` and `axes` are for MAT and HDF5 files."""
+    with open_cube(Path(path), Selection(variable, axes)) as source:
+        return Cube(_load(source), source.meta)
+
+
+def write(path: PathLike, cube: Cube | Array, *, format: str | None = None, overwrite: bool = False) -> None:
+    """Save a cube in the format that the extension names. The file appears whole or not at all."""
+    output = Output(Path(path), format)
+    check_outputs(output.files, [], overwrite)
+    files.save(_open(cube), output)
+
+
+def denoise(
+    cube: Source,
+    *,
+    model: str = "auto",
+    sigma: float | None = None,
+    nodata: float | None = None,
+    bands: Collection[int] | None = None,
+    include_bad_bands: bool = False,
+    dtype: DTypeLike | None = None,
+    tile: int | None = None,
+    threads: int | None = None,
+    **parameters: Any,
+) -> Array:
+    """Return a denoised copy of a cube, in its own units and type.
+
+    Parameters
+    ----------
+    cube
+        A rows × columns × bands array, a `Cube` or a path. NaN, infinite, masked and `nodata` values
+        get no weight and come back as they were.
+    sigma
+        The Gaussian deviation as a share of each band's range, for the models that need one.
+        It is measured when not given.
+    bands
+        The bands to denoise. The others pass through.
+    **parameters
+        The model's own, named like their flags: ``lambda_s=0.01`` for ``--lambda-s 0.01``.
+    """
+    settings = Settings(model, parameters, sigma, BandChoice(bands, include_bad_bands), dtype, tile, threads)
+    with _open(cube, nodata) as source:
+        run = Run(source, settings)
+        run.plan()
+        run.solve()
+        run.write(result := ArrayCube(np.empty(source.shape, run.dtype)))
+        return _masked_like(source, result.data)
+
+
+def denoise_file(
+    source: PathLike,
+    target: PathLike,
+    *,
+    model: str = "auto",
+    sigma: float | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: float | None = None,
+    bands: Collection[int] | None = None,
+    include_bad_bands: bool = False,
+    dtype: DTypeLike | None = None,
+    format: str | None = None,
+    residual: PathLike | None = None,
+    reports: Sequence[PathLike] = (),
+    tile: int | None = None,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    **parameters: Any,
+) -> Summary:
+    """Denoise one file of any size into another, as ``hsidenoise denoise`` does. See `denoise`."""
+    job = FileJob(
+        Path(source),
+        Path(target),
+        Settings(
+            model, parameters, sigma, BandChoice(bands, include_bad_bands), dtype, tile, threads, max_memory
+        ),
+        Selection(variable, axes, nodata),
+        format,
+        None if residual is None else Path(residual),
+        [Path(each) for each in ([reports] if isinstance(reports, str | os.PathLike) else reports)],
+        overwrite,
+        resume,
+    )
+    with connect(scheduler) if scheduler else nullcontext() as cluster:
+        return job.run(cluster)
+
+
+def simulate_noise(
+    cube: Source,
+    *,
+    case: int | None = None,
+    gaussian: Level | None = None,
+    impulse: Level | None = None,
+    stripes: float | None = None,
+    dead_lines: float | None = None,
+    clip: bool = True,
+    seed: int = 0,
+    nodata: float | None = None,
+) -> Array:
+    """Return a noisy float copy of a cube: one of the paper's eight cases, or the given levels.
+
+    `gaussian` is a deviation as a share of each band's range and `impulse` a share of the values; a pair
+    is a range to draw from for each band. `stripes` and `dead_lines` are shares of the bands.
+    """
+    recipe = make_recipe(case, gaussian, impulse, stripes, dead_lines, clip)
+    with _open(cube, nodata) as source:
+        return _load(NoisyCube(source, survey(source), BandChoice(), recipe, seed))
+
+
+def evaluate(
+    reference: Source, cube: Source, *, data_range: float | None = None, nodata: float | None = None
+) -> dict[str, float]:
+    """Return mpsnr, mssim, mfsim, ergas, ergas_paper and msam. One that is not defined is NaN.
+
+    Both cubes are scaled by the reference's per-band range, or divided by `data_range`.
+    """
+    with _open(reference, nodata) as first, _open(cube, nodata) as second:
+        check_comparable(first, second)
+        return Judge(first, BandChoice(), data_range).score(second).indices
+
+
+def profile(cube: Source, band: int, *, nodata: float | None = None) -> Array:
+    """Return the mean of each column of a band, or NaN for a column with no valid value."""
+    with _open(cube, nodata) as source:
+        return profiles.mean_profile(source, band)

@@ -1,0 +1,125 @@
+"""hsidenoise compare"""
+
+import importlib.util
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hsidenoise.cli import options as shared
+from hsidenoise.cli import terminal
+from hsidenoise.cli.options import OUTPUT, argument, option
+from hsidenoise.errors import warn
+from hsidenoise.models.registry import MODELS
+
+EXAMPLES = (
+    "hsidenoise compare clean.tif --models auto,nonmfwtnn --cases 1,8",
+    "hsidenoise compare clean.tif --report table.tex --report report.html",
+    "hsidenoise compare clean.tif --cases 2 --sweep c1=0.2,0.6,1 --trace steps.csv",
+)
+
+
+def _models(text: str | None, sweep: str | None) -> list[str]:
+    if text is None and sweep:
+        return ["nonmfwtnn"]
+    if text is not None and text.lower() != "all":
+        return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
+    absent = [
+        name for name, model in MODELS.items() if model.extra and not importlib.util.find_spec(model.extra)
+    ]
+    for name in absent:
+        warn(
+            f"{name} is left out, since its package is not installed. "
+            f"Add it with 'pip install {MODELS[name].extra}'."
+        )
+    return [name for name in MODELS if name not in absent]
+
+
+def compare(
+    reference: Annotated[Path, argument("REFERENCE", "A clean cube.")],
+    models: Annotated[
+        str | None,
+        option(None, "A,B", f"Some of {', '.join(MODELS)}. By default all, or nonmfwtnn for a sweep."),
+    ] = None,
+    cases: Annotated[
+        str | None, option(None, "LIST", "The noise cases, such as 1,8 or 1-5. By default, all eight.")
+    ] = None,
+    seed: Annotated[int, option(None, "N", "The seed of the noise.", show_default=True)] = 0,
+    sweep: Annotated[
+        str | None,
+        option(
+            None,
+            "NAME=A,B",
+            "Try each value of one parameter: alpha (α₃), lambda-s, tau-n, c1, c2, or another of denoise's.",
+        ),
+    ] = None,
+    variable: shared.Variable = None,
+    axes: shared.Axes = None,
+    nodata: shared.Nodata = None,
+    bands: shared.Bands = None,
+    include_bad_bands: shared.IncludeBad = False,
+    json: shared.Json = False,
+    report: Annotated[
+        list[Path] | None,
+        option(
+            OUTPUT,
+            "FILE",
+            "Write the table as .csv, .json, .md or .tex, or a page with pictures as .html. May be repeated.",
+        ),
+    ] = None,
+    trace: Annotated[
+        Path | None,
+        option(
+            OUTPUT,
+            "FILE.csv",
+            "Write MPSNR, MSSIM and the change after each step. Reports then show them too.",
+        ),
+    ] = None,
+    overwrite: shared.Overwrite = False,
+    quiet: shared.Quiet = False,
+    threads: shared.Threads = None,
+    tile: shared.Tile = None,
+    max_memory: shared.MaxMemory = None,
+) -> None:
+    """Rerun the paper's experiment: add noise to a clean cube, denoise it with each model, and score them.
+
+    If a model fails, the others still run and are reported, and the exit code is 1.
+    """
+    from hsidenoise.io.base import Selection
+    from hsidenoise.io.registry import open_cube
+    from hsidenoise.io.staging import check_outputs, write_whole
+    from hsidenoise.noise.simulate import CASES
+    from hsidenoise.pipeline.compare import Experiment, entrants
+    from hsidenoise.pipeline.settings import Settings
+    from hsidenoise.report import compared
+    from hsidenoise.report.scored import ENDINGS
+    from hsidenoise.report.text import check_endings, json_text
+
+    reports = report or []
+    check_endings(reports, "--report", ENDINGS)
+    field, swept = entrants(_models(models, sweep), sweep)
+    chosen = list(CASES) if cases in (None, "all") else shared.numbers(cases or "", "--cases")
+    base = Settings(
+        bands=shared.band_choice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
+    )
+    with (
+        open_cube(reference, Selection(variable, axes, nodata)) as clean,
+        terminal.progress(quiet) as progress,
+    ):
+        check_outputs([*reports, *filter(None, [trace])], clean.files, overwrite)
+        pictures = any(path.suffix.lower() == ".html" for path in reports)
+        result = Experiment(clean, base, seed, bool(trace), progress).run(chosen, field, swept, pictures)
+
+    if json:
+        print(json_text(compared.records(result)), end="")
+    else:
+        terminal.show_table(compared.table(result.trials))
+    if trace:
+        write_whole(trace, compared.trace_csv(result))
+    for path in reports:
+        write_whole(path, compared.content(path, result))
+    failed = [each for each in result.trials if each.error]
+    for label, error in dict.fromkeys((each.entrant.label, each.error) for each in failed):
+        terminal.complain("error", f"{label} failed: {error}")
+    if failed:
+        raise typer.Exit(1)

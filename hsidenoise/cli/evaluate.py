@@ -1,0 +1,78 @@
+"""hsidenoise evaluate"""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from hsidenoise.cli import options as shared
+from hsidenoise.cli import terminal
+from hsidenoise.cli.options import OUTPUT, argument, option
+
+EXAMPLES = (
+    "hsidenoise evaluate clean.tif noisy.tif denoised.tif",
+    "hsidenoise evaluate clean.mat denoised.mat --json --per-band bands.csv",
+)
+
+
+def evaluate(
+    reference: Annotated[Path, argument("REFERENCE", "The clean cube.")],
+    cubes: Annotated[list[Path], argument("CUBE...", "The cubes to score, of the same shape.")],
+    data_range: Annotated[
+        float | None,
+        option(
+            None, "V", "Divide all values by this, in place of scaling each band by the reference's range."
+        ),
+    ] = None,
+    variable: shared.Variables = None,
+    axes: shared.Axes = None,
+    nodata: shared.Nodata = None,
+    bands: shared.Bands = None,
+    include_bad_bands: shared.IncludeBad = False,
+    json: shared.Json = False,
+    per_band: Annotated[
+        Path | None, option(OUTPUT, "FILE.csv", "Write each band's PSNR, SSIM and FSIM.")
+    ] = None,
+    report: Annotated[
+        list[Path] | None,
+        option(
+            OUTPUT,
+            "FILE",
+            "Write the table as .csv, .json, .md or .tex, or a page with pictures as .html. May be repeated.",
+        ),
+    ] = None,
+    overwrite: shared.Overwrite = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Score cubes against a clean reference: MPSNR, MSSIM, MFSIM, two forms of ERGAS, and MSAM.
+
+    A value that is missing in either cube gets no weight.
+    """
+    from hsidenoise.io.staging import check_outputs, write_whole
+    from hsidenoise.pipeline.evaluate import Judge, check_comparable
+    from hsidenoise.report.scored import ENDINGS, Evaluation
+    from hsidenoise.report.text import check_endings, json_text
+
+    reports, choice = report or [], shared.band_choice(bands, include_bad_bands)
+    check_endings(reports, "--report", ENDINGS)
+    with ExitStack() as stack:
+        (clean, *others), names = shared.open_all(stack, [reference, *cubes], variable, axes, nodata)
+        check_outputs(
+            [*reports, *filter(None, [per_band])], (f for c in (clean, *others) for f in c.files), overwrite
+        )
+        for other in others:
+            check_comparable(clean, other)
+        with terminal.progress(quiet) as progress:
+            judge = Judge(clean, choice, data_range, progress)
+            scores = [
+                judge.score(other, lambda stage, done, n=number: progress(stage, (n + done) / len(others)))  # type: ignore[misc]
+                for number, other in enumerate(others)
+            ]
+        result = Evaluation(clean, others, names[1:], scores)
+        if json:
+            print(json_text(result.records), end="")
+        else:
+            terminal.show_table(result.table)
+        if per_band:
+            write_whole(per_band, result.per_band_csv())
+        for path in reports:
+            write_whole(path, result.content(path))

@@ -1,0 +1,101 @@
+"""hsidenoise info"""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from hsidenoise.cli import options as shared
+from hsidenoise.cli import terminal
+from hsidenoise.cli.options import argument, option
+from hsidenoise.wording import listed, number_text
+
+if TYPE_CHECKING:
+    from hsidenoise.io.base import Reader
+
+EXAMPLES = ("hsidenoise info scene.hdr", "hsidenoise info scene.h5 --stats --json")
+SMALL_VALUES = 50_000_000  # reading this many for likely fill values takes about a second
+
+
+def _describe(source: "Reader") -> dict[str, Any]:
+    from hsidenoise.io.maps import crs_label
+
+    meta = source.meta
+    nodata: Any = meta.nodata
+    if nodata is not None and not math.isfinite(nodata):
+        nodata = str(nodata)  # JSON has no NaN, and null means that there is no nodata value
+    elif nodata is not None and source.dtype.kind != "f" and float(nodata).is_integer():
+        nodata = int(nodata)
+    return {
+        "path": source.name,
+        "format": source.format,
+        "variable": meta.variable,
+        **dict(zip(("rows", "columns", "bands"), source.shape, strict=True)),
+        "dtype": source.dtype.name,
+        "wavelengths_nm": meta.wavelengths_nm,
+        "wavelength_units": meta.wavelength_units,
+        "fwhm": meta.fwhm,
+        "band_names": meta.band_names,
+        "bad_bands": [number for number, good in enumerate(meta.good_bands or (), 1) if not good],
+        "scales": meta.scales,
+        "offsets": meta.offsets,
+        "reflectance_scale": meta.reflectance_scale,
+        "nodata": nodata,
+        "crs": meta.crs and crs_label(meta.crs),
+        "transform": meta.transform,
+        "description": meta.description,
+        "history": meta.history,
+    }
+
+
+def _lines(key: str, value: Any) -> list[str]:
+    if key == "history":
+        return list(value)
+    if key in ("wavelengths_nm", "fwhm", "scales", "offsets"):
+        return [" to ".join(dict.fromkeys(f"{each:g}" for each in (min(value), max(value))))]
+    if isinstance(value, list | tuple):
+        return [
+            listed(
+                [each if isinstance(each, str) else number_text(each) for each in value],
+                3 if key == "band_names" else 24,
+            )
+        ]
+    return [f"{value:.10g}" if isinstance(value, float) else " ".join(str(value).split())]
+
+
+def info(
+    cube: Annotated[Path, argument("CUBE", "A cube in ENVI, GeoTIFF, MAT or HDF5.")],
+    stats: Annotated[
+        bool,
+        option(None, None, "Also read every value, for the range and the share that is missing.", "--stats"),
+    ] = False,
+    variable: shared.Variable = None,
+    axes: shared.Axes = None,
+    nodata: shared.Nodata = None,
+    json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Show a cube's size, type, wavelengths, nodata and map position, as hsidenoise reads them."""
+    from hsidenoise.io.base import Selection
+    from hsidenoise.io.registry import open_cube
+    from hsidenoise.pipeline.survey import survey, warn_of_fill
+    from hsidenoise.report.text import json_text
+
+    with open_cube(cube, Selection(variable, axes, nodata)) as source:
+        facts, values = _describe(source), math.prod(source.shape)
+        if stats or values <= SMALL_VALUES:
+            with terminal.progress(quiet or not stats) as progress:
+                found = survey(source, progress)
+            warn_of_fill(source, found)
+            if stats:
+                facts |= {"minimum": float(found.low.min()), "maximum": float(found.high.max())}
+                facts["missing_share"] = 1 - int(found.count.sum()) / values
+    if json:
+        return print(json_text(facts), end="")
+    for key, value in facts.items():
+        shown = (
+            ["none"] * (key in ("wavelengths_nm", "nodata", "crs"))
+            if value in (None, (), [])
+            else _lines(key, value)
+        )
+        for line in shown:
+            terminal.say(f"{key.replace('_nm', ' (nm)').replace('_', ' '):18} {line}")

@@ -1,0 +1,109 @@
+"""The options that several commands share."""
+
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hsidenoise.errors import UsageError
+
+if TYPE_CHECKING:
+    from hsidenoise.io.base import Reader
+    from hsidenoise.pipeline.survey import BandChoice
+
+INPUT, OUTPUT, RESOURCES = "Input", "Output", "Large scenes"
+_VARIABLE = "The cube's name in a MAT or HDF5 file that holds several."
+
+
+def option(panel: str | None, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
+    more.setdefault("show_default", False)
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **more)
+
+
+def argument(metavar: str, text: str) -> Any:
+    # Typer's own check for readability would answer with a usage error.
+    return typer.Argument(metavar=metavar, help=text, show_default=False, readable=False)
+
+
+Variable = Annotated[str | None, option(INPUT, "NAME", _VARIABLE)]
+Variables = Annotated[list[str] | None, option(INPUT, "NAME", f"{_VARIABLE} Give it once, or once a cube.")]
+Axes = Annotated[
+    str | None,
+    option(INPUT, "ORDER", "The stored axis order of a MAT or HDF5 cube, such as bands,rows,columns."),
+]
+Nodata = Annotated[
+    float | None, option(INPUT, "V", "The value that marks missing data, in place of the file's own.")
+]
+Bands = Annotated[str | None, option(INPUT, "LIST", "Use only these bands, such as 1-100,115-150.")]
+IncludeBad = Annotated[
+    bool, option(INPUT, None, "Also use the bands that the file marks as bad.", "--include-bad-bands")
+]
+Format = Annotated[
+    str | None,
+    option(
+        OUTPUT,
+        "F",
+        "envi, geotiff, mat, mat73, hdf5, or an extension such as nc. "
+        "By default, what the output's name says.",
+    ),
+]
+Overwrite = Annotated[bool, option(OUTPUT, None, "Replace outputs that exist.", "--overwrite")]
+Quiet = Annotated[bool, option(OUTPUT, None, "Print no progress or summary.", "--quiet", "-q")]
+Json = Annotated[bool, option(OUTPUT, None, "Print JSON.", "--json")]
+Threads = Annotated[
+    int | None, option(RESOURCES, "N", "Threads to use. By default, the cores that this process may use.")
+]
+Tile = Annotated[
+    int | None,
+    option(RESOURCES, "N", "The edge of a tile in pixels. By default, chosen for speed and memory."),
+]
+MaxMemory = Annotated[
+    str | None,
+    option(RESOURCES, "SIZE", "The most memory to use, such as 2GB. By default, 70% of what is free."),
+]
+
+
+def numbers(text: str, flag: str) -> list[int]:
+    """From a list of numbers and ranges, such as 1-3,8."""
+    found: list[int] = []
+    for part in text.split(","):
+        ends = re.fullmatch(r"\s*(\d{1,5})\s*(?:[-:]\s*(\d{1,5})\s*)?", part)
+        if not ends or not 1 <= int(ends[1]) <= int(ends[2] or ends[1]):
+            raise UsageError(f"{flag} takes numbers from 1 and rising ranges, such as 1-3,8, not {text}.")
+        found += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
+    return list(dict.fromkeys(found))
+
+
+def band_choice(bands: str | None, include_bad: bool) -> "BandChoice":
+    from hsidenoise.pipeline.survey import BandChoice
+
+    return BandChoice(
+        None if bands is None else [each - 1 for each in numbers(bands, "--bands")], include_bad
+    )
+
+
+def open_all(
+    stack: ExitStack,
+    paths: Sequence[Path],
+    variables: list[str] | None,
+    axes: str | None,
+    nodata: float | None,
+) -> tuple[list["Reader"], list[str]]:
+    """The cubes, and a name for each that tells it from the others."""
+    from hsidenoise.io.base import Selection
+    from hsidenoise.io.registry import open_cube
+
+    if variables and len(variables) not in (1, len(paths)):
+        raise UsageError(f"give --variable once, or once for each of the {len(paths)} cubes.")
+    names = (variables or [""]) * len(paths)
+    cubes = [
+        stack.enter_context(open_cube(p, Selection(n or None, axes, nodata)))
+        for p, n in zip(paths, names, strict=False)
+    ]
+    return cubes, [
+        c.name + f":{c.meta.variable}" * (paths.count(p) > 1 and bool(c.meta.variable))
+        for c, p in zip(cubes, paths, strict=True)
+    ]

@@ -1,0 +1,86 @@
+"""hsidenoise profile"""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+from hsidenoise.cli import options as shared
+from hsidenoise.cli.options import OUTPUT, argument, option
+from hsidenoise.errors import HsiError, UsageError
+
+EXAMPLES = (
+    "hsidenoise profile noisy.tif denoised.tif --band 60 --plot profile.png",
+    "hsidenoise profile noisy.tif denoised.tif --pixel 20,35 --output spectra.csv",
+)
+
+
+def profile(
+    cubes: Annotated[list[Path], argument("CUBE...", "The cubes. Each gets a column.")],
+    band: Annotated[
+        int | None, option(None, "N", "Give the mean of each image column in this band.", min=1)
+    ] = None,
+    pixel: Annotated[str | None, option(None, "ROW,COLUMN", "Give this pixel's spectrum instead.")] = None,
+    variable: shared.Variables = None,
+    axes: shared.Axes = None,
+    nodata: shared.Nodata = None,
+    output: Annotated[
+        Path | None,
+        option(OUTPUT, "FILE.csv", "Write the CSV here. With neither this nor --plot, it is printed."),
+    ] = None,
+    plot: Annotated[Path | None, option(OUTPUT, "FILE.png", "Draw it, as .png, .svg or .pdf.")] = None,
+    overwrite: shared.Overwrite = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Give a band's vertical mean profile, in which stripes show as spikes, or a pixel's spectrum.
+
+    Values are in stored units, and missing ones are left empty. Bands, rows and columns count from 1.
+    """
+    from hsidenoise.cli.terminal import say
+    from hsidenoise.io.staging import check_outputs, write_whole
+    from hsidenoise.pipeline.profiles import mean_profile, spectrum
+    from hsidenoise.report.text import check_endings, csv_text, encoded
+
+    place = re.fullmatch(r"\s*0*([1-9]\d{0,8})\s*,\s*0*([1-9]\d{0,8})\s*", pixel or "")
+    if pixel is not None and not place:
+        raise UsageError(f"--pixel takes a row and a column from 1, such as 20,35, not {pixel}.")
+    if not place and band is None:
+        raise UsageError("give --band N for a profile, or --pixel ROW,COLUMN for a spectrum.")
+    check_endings(filter(None, [plot]), "--plot", (".png", ".svg", ".pdf"))
+    outputs = [each for each in (output, plot) if each]
+    with ExitStack() as stack:
+        sources, names = shared.open_all(stack, cubes, variable, axes, nodata)
+        check_outputs(outputs, (file for each in sources for file in each.files), overwrite)
+        axis, unit = (2, "band") if place else (1, "column")
+        if odd := next((each for each in sources if each.shape[axis] != sources[0].shape[axis]), None):
+            raise HsiError(
+                f"{odd.name} has {odd.shape[axis]} {unit}s, but {sources[0].name} has "
+                f"{sources[0].shape[axis]}. "
+                "Profile them one at a time."
+            )
+        series = [
+            spectrum(s, int(place[1]) - 1, int(place[2]) - 1) if place else mean_profile(s, (band or 1) - 1)
+            for s in sources
+        ]
+
+    index: dict[str, Any] = {unit: range(1, len(series[0]) + 1)}
+    if place and (wavelengths := next(filter(None, (each.meta.wavelengths_nm for each in sources)), None)):
+        index["wavelength_nm"] = wavelengths
+    text = encoded(
+        csv_text([*index, *names], zip(*index.values(), *(each.tolist() for each in series), strict=True))
+    )
+    if output:
+        write_whole(output, text)
+    if plot:
+        from hsidenoise.report.plots import Line, chart
+
+        x_label = "wavelength (nm)" if len(index) > 1 else unit
+        lines = [
+            Line(name, [*index.values()][-1], values) for name, values in zip(names, series, strict=True)
+        ]
+        y_label = f"value at row {place[1]}, column {place[2]}" if place else f"mean of band {band}"
+        write_whole(plot, chart(lines, x_label, y_label, kind=plot.suffix.lower()[1:]))
+    if not outputs:
+        print(text.decode(), end="")
+    elif not quiet:
+        say(f"wrote {' and '.join(map(str, outputs))}")

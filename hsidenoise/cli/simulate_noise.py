@@ -1,0 +1,87 @@
+"""hsidenoise simulate-noise"""
+
+from pathlib import Path
+from typing import Annotated
+
+from hsidenoise.cli import options as shared
+from hsidenoise.cli import terminal
+from hsidenoise.cli.options import argument, option
+from hsidenoise.wording import counted, shape_text
+
+EXAMPLES = (
+    "hsidenoise simulate-noise clean.tif noisy.tif --case 8 --seed 1",
+    "hsidenoise simulate-noise clean.tif noisy.tif --gaussian 0.02:0.08 --stripes 0.3",
+)
+
+
+def simulate_noise(
+    source: Annotated[Path, argument("IN", "A clean cube.")],
+    target: Annotated[Path, argument("OUT", "The noisy cube to write. The extension picks its format.")],
+    case: Annotated[
+        int | None, option(None, "1..8", "One of the paper's cases. With no noise option at all, case 1.")
+    ] = None,
+    gaussian: Annotated[
+        str | None,
+        option(
+            None,
+            "G|LO:HI",
+            "The Gaussian deviation as a share of a band's range, or a range to draw it from.",
+        ),
+    ] = None,
+    impulse: Annotated[
+        str | None,
+        option(None, "P|LO:HI", "The share of values set to the band's minimum or maximum, or a range."),
+    ] = None,
+    stripes: Annotated[
+        float | None,
+        option(
+            None,
+            "SHARE",
+            "The share of bands in which 10 to 20% of the columns shift by up to a quarter of the range.",
+        ),
+    ] = None,
+    dead_lines: Annotated[
+        float | None,
+        option(None, "SHARE", "The share of bands in which 3 to 8% of the columns drop to the minimum."),
+    ] = None,
+    no_clip: Annotated[
+        bool, option(None, None, "Let Gaussian noise pass the band's range.", "--no-clip")
+    ] = False,
+    seed: Annotated[int, option(None, "N", "The same seed gives the same noise.", show_default=True)] = 0,
+    variable: shared.Variable = None,
+    axes: shared.Axes = None,
+    nodata: shared.Nodata = None,
+    bands: shared.Bands = None,
+    include_bad_bands: shared.IncludeBad = False,
+    format: shared.Format = None,
+    overwrite: shared.Overwrite = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Add seeded noise to a clean cube, and write it as floats in the same units.
+
+    Cases 1 to 3 have a Gaussian deviation of 0.1 with 20, 30 and 40% impulses. Cases 4 and 5 have
+    0.15 and 0.2 with 20%. Case 6 draws 20 to 40% impulses for each band, case 7 a deviation of
+    0.1 to 0.3, and case 8 both, with stripes. Other options replace a part of a case.
+    """
+    from hsidenoise.io.base import Selection
+    from hsidenoise.io.output import Output
+    from hsidenoise.io.registry import open_cube
+    from hsidenoise.io.staging import check_outputs
+    from hsidenoise.noise.simulate import make_recipe
+    from hsidenoise.pipeline.files import save
+    from hsidenoise.pipeline.simulate import NoisyCube
+    from hsidenoise.pipeline.survey import skipped_text, survey, warn_of_fill
+
+    recipe = make_recipe(case, gaussian, impulse, stripes, dead_lines, not no_clip)
+    choice, output = shared.band_choice(bands, include_bad_bands), Output(target, format)
+    with open_cube(source, Selection(variable, axes, nodata)) as clean, terminal.progress(quiet) as progress:
+        check_outputs(output.files, clean.files, overwrite)
+        found = survey(clean, progress)
+        warn_of_fill(clean, found)
+        noisy = NoisyCube(clean, found, choice, recipe, seed)
+        save(noisy, output, progress)
+    if not quiet:
+        unchanged = f", {counted(len(noisy.skipped), 'band')} unchanged ({skipped_text(noisy.skipped)})"
+        terminal.say(
+            f"wrote {target}: {shape_text(noisy.shape)}, seed {seed}{unchanged * bool(noisy.skipped)}"
+        )

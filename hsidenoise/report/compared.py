@@ -1,0 +1,196 @@
+"""The results of `compare`, as the paper's table and as a page."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hsidenoise.models.registry import MODELS, parameter_text
+from hsidenoise.noise.simulate import CASES
+from hsidenoise.pipeline.compare import NOISY, Comparison, Trial
+from hsidenoise.quality.indices import INDICES
+from hsidenoise.report import page
+from hsidenoise.report.scored import LEGEND, index_table, table_content
+from hsidenoise.report.text import Table, csv_text, encoded
+from hsidenoise.wording import counted, shape_text
+
+COLUMNS = INDICES | {"seconds": ("Seconds", 1, False)}
+TRACE_KEYS = ("step", "mpsnr", "mssim", "change")
+MOST_LINES = 4  # of models in a chart of profiles or spectra
+
+
+def _values(trial: Trial) -> dict[str, Any]:
+    return (trial.scores.indices if trial.scores else dict.fromkeys(INDICES)) | {"seconds": trial.seconds}
+
+
+def _by_case(trials: list[Trial]) -> dict[int, list[Trial]]:
+    return {case: list(group) for case, group in itertools.groupby(trials, lambda trial: trial.case)}
+
+
+def table(trials: list[Trial]) -> Table:
+    groups = [
+        [([str(case), each.entrant.label + " (failed)" * bool(each.error)], _values(each)) for each in group]
+        for case, group in _by_case(trials).items()
+    ]
+    return index_table(["Case", "Model"], groups, COLUMNS)
+
+
+def records(result: Comparison) -> list[dict[str, Any]]:
+    return [
+        {"case": each.case, "model": each.entrant.model}
+        | ({"parameter": result.swept, "value": each.entrant.swept} if result.swept else {})
+        | _values(each)
+        | {"error": each.error, "parameters": dict(each.entrant.parameters)}
+        | {"trace": [dict(zip(TRACE_KEYS, step, strict=True)) for step in each.trace]}
+        for each in result.trials
+    ]
+
+
+def trace_csv(result: Comparison) -> bytes:
+    rows = ([each.case, each.entrant.label, *step] for each in result.trials for step in each.trace)
+    return encoded(csv_text(["case", "model", *TRACE_KEYS], rows))
+
+
+def content(path: Path, result: Comparison) -> bytes:
+    return (
+        _page(result)
+        if path.suffix.lower() == ".html"
+        else table_content(path, table(result.trials), records(result))
+    )
+
+
+def _case_title(case: int) -> str:
+    recipe = CASES[case]
+    gaussian = " to ".join(f"{each:g}" for each in dict.fromkeys(recipe.gaussian))
+    impulse = " to ".join(f"{each:.0%}" for each in dict.fromkeys(recipe.impulse))
+    return f"Case {case}: Gaussian σ {gaussian}, {impulse} impulses{', stripes' * bool(recipe.stripes)}"
+
+
+def _overview(result: Comparison) -> Table:
+    """MPSNR, with a row for each model and a column for each case, best first."""
+    cases = _by_case(result.trials)
+    rows: list[tuple[list[str], dict[str, Any]]] = []
+    for trials in zip(*cases.values(), strict=True):
+        scores = {str(each.case): _values(each)["mpsnr"] for each in trials}
+        means = {} if None in scores.values() else {"mean": float(np.mean(list(scores.values())))}
+        seconds = [each.seconds for each in trials if each.seconds is not None]
+        rows.append(
+            (
+                [trials[0].entrant.label],
+                scores | means | {"seconds": float(np.mean(seconds)) if seconds else None},
+            )
+        )
+    columns = {str(case): (f"Case {case}", 2, True) for case in cases}
+    columns |= {"mean": ("Mean", 2, True), "seconds": ("Mean seconds", 1, False)}
+    return index_table(["Model"], [sorted(rows, key=lambda row: -row[1].get("mean", -np.inf))], columns)
+
+
+def _studies(swept: str | None, trials: list[Trial]) -> list[str]:
+    from hsidenoise.report.figures import figure
+    from hsidenoise.report.plots import Line
+
+    html = []
+    points = sorted(
+        (each.entrant.model, each.entrant.swept, i)
+        for i, each in enumerate(trials)
+        if each.entrant.swept is not None and each.scores
+    )
+    for key in ("mpsnr", "mssim") if swept and points else ():
+        lines = []
+        for model, group in itertools.groupby(points, lambda point: point[0]):
+            _, values, numbers = zip(*group, strict=True)
+            lines.append(Line(model, values, [_values(trials[number])[key] for number in numbers]))
+        html.append(
+            figure(f"{INDICES[key][0]} against {swept}", lines, str(swept), INDICES[key][0], dots=True)
+        )
+    if traced := [(each.entrant.label, np.array(each.trace).T) for each in trials if len(each.trace)]:
+        for row, name in enumerate(("MPSNR", "MSSIM", "Relative change"), 1):
+            lines = [Line(label, steps[0], steps[row]) for label, steps in traced]
+            html.append(figure(f"{name} after each step", lines, "step", name, log="y" * (row == 3)))
+    return html
+
+
+def _page(result: Comparison) -> bytes:
+    from hsidenoise.report import figures
+
+    view, clean, cases = result.view, result.clean, _by_case(result.trials)
+    assert view and clean
+    errors = [
+        each.look.picture - clean.picture
+        for each in result.trials
+        if each.look and each.entrant.model != NOISY
+    ]
+    painter = figures.Painter(
+        view, clean, errors, lossless=sum(each[..., 0].size for each in errors) < 200_000
+    )
+
+    def card(caption: str, picture: Any) -> str:
+        views = (
+            (picture, figures.GREY, False),
+            (picture, figures.COLOUR, False),
+            (picture - clean.picture, figures.GREY, True),
+        )
+        return page.figure(
+            caption, page.grid("pictures", (painter.picture(v, c, caption, d) for v, c, d in views))
+        )
+
+    def section(case: int, trials: list[Trial]) -> str:
+        done = [
+            (each.look, each.scores, "noisy" * (each.entrant.model == NOISY))
+            for each in trials
+            if each.look and each.scores
+        ]
+        leaders = sorted(done[1:], key=lambda each: -each[1].indices["mpsnr"])[:MOST_LINES]
+        cards = [
+            card("clean", clean.picture),
+            *(card(f"{look.name}, {s.indices['mpsnr']:.2f} dB", look.picture) for look, s, _ in done),
+        ]
+        charts = _studies(result.swept, trials)
+        charts += figures.score_figures(
+            view, [(look.name, scores, role) for look, scores, role in done[1:] or done]
+        )
+        charts += figures.look_figures(
+            painter, [(clean, "reference"), *((look, role) for look, _, role in [done[0], *leaders])]
+        )
+        parts = [
+            page.table(table(trials)),
+            *(page.paragraph(f"{each.entrant.label} failed: {each.error}") for each in trials if each.error),
+            page.paragraph(
+                f"Left to right: band {painter.band_name(view.band)}, false colour from bands "
+                f"{painter.colour_names}, "
+                "and the band's difference from the clean cube."
+            ),
+            page.grid("cards", cards),
+            page.grid("charts", charts),
+            page.paragraph(f"Profiles and spectra show the {MOST_LINES} best models.", note=True)
+            * (len(done) > MOST_LINES + 1),
+        ]
+        return page.folded(_case_title(case), parts, case == next(iter(cases)))
+
+    field = [each.entrant for each in next(iter(cases.values()))[1:]]
+    settings = {
+        each.label: f"{MODELS[each.model].summary}. "
+        + ", ".join(
+            f"{key} {parameter_text(value)}" for key, value in each.parameters.items() if value is not None
+        )
+        for each in field
+    }
+    return page.document(
+        f"Models compared on {Path(result.name).name}",
+        [
+            page.paragraph(
+                f"{counted(len(cases), 'case')} of noise (seed {result.seed}) added to "
+                f"{shape_text(result.shape)} clean values. "
+                "No model was told the noise level."
+            ),
+            page.heading("MPSNR in dB"),
+            page.table(_overview(result)),
+            page.heading("Case by case"),
+            page.paragraph(LEGEND, note=True),
+            painter.note(),
+            *(section(case, trials) for case, trials in cases.items()),
+            page.heading("Models and parameters"),
+            page.facts(settings.items()),
+        ],
+    )

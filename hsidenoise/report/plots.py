@@ -1,0 +1,77 @@
+"""Line charts. Importing this module imports matplotlib."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hsidenoise.report.text import encoded
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294")
+DASHES = ("-", "--", ":")
+STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "hsidenoise", "font.size": 10}
+_ROLES: dict[str, dict[str, Any]] = {
+    "noisy": {"color": "#b0b0b0", "linewidth": 0.9, "zorder": 1},
+    "reference": {"color": "black", "linewidth": 1.0, "zorder": 3},
+}
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    x: Any
+    y: Any
+    role: str = ""  # "noisy" and "reference" have their own look
+
+
+def chart(
+    lines: Sequence[Line], x_label: str, y_label: str, *, kind: str = "svg", log: str = "", dots: bool = False
+) -> bytes:
+    """`log` names the axes that are logarithmic."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of empty logarithmic axes
+        legend_rows = (len(lines) + 2) // 3 if len(lines) > 1 else 0
+        figure = Figure(figsize=(5.6, 3.1 + 0.2 * legend_rows), layout="constrained")
+        axes, handles, plain = figure.subplots(), [], 0
+        for line in lines:
+            style = _ROLES.get(line.role) or {
+                "color": COLOURS[plain % len(COLOURS)],
+                "linestyle": DASHES[plain // len(COLOURS) % len(DASHES)],
+                "linewidth": 1.2,
+            }
+            plain += line.role not in _ROLES
+            handles += axes.plot(
+                line.x, line.y, marker="o" if dots or len(line.x) < 4 else "", markersize=3, **style
+            )
+        axes.set(xlabel=x_label, ylabel=y_label)
+        for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+            if name in log:
+                axes.set(**{f"{name}scale": "log"})
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
+        if x_label in ("band", "column", "step"):
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.grid(color="#e8e8e8")
+        axes.spines[["top", "right"]].set_visible(False)
+        if legend_rows:
+            labels = [
+                encoded(each.label if len(each.label) < 40 else f"…{each.label[-38:]}").decode()
+                for each in lines
+            ]
+            across = max(1, min(4, 62 // (max(map(len, labels)) + 6)))
+            figure.legend(
+                handles,
+                ["".join(filter(str.isprintable, each)) for each in labels],
+                loc="outside lower center",
+                ncols=across,
+                frameon=False,
+                fontsize=9,
+            )
+        content = io.BytesIO()
+        figure.savefig(content, format=kind, dpi=160, metadata={"Date": None} if kind == "svg" else None)
+    return content.getvalue()
