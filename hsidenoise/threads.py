@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -12,8 +12,8 @@ from typing import TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
-# Values in a block of element-wise work: its temporaries then stay in the processor's cache.
-BLOCK_VALUES = 1 << 16
+# Values in a block of element-wise work: few enough for the cache, and enough to outlast a thread's waking.
+BLOCK_VALUES = 1 << 18
 
 
 def usable_cores() -> int:
@@ -41,6 +41,18 @@ class Pool:
 
     def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
         return list(self.executor.map(task, items) if self.executor else map(task, items))
+
+
+def _own_cores(count: int) -> list[int]:
+    """A core for each of `count` threads, if they are to use all that the process has."""
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    return cores if len(cores) == count else []
+
+
+def _settle(cores: list[int]) -> None:
+    """Threads that keep waking each other are otherwise often left on one core, in virtual machines above all."""
+    with suppress(IndexError, OSError):
+        os.sched_setaffinity(0, {cores.pop()})
 
 
 class _SerialBlas:
@@ -71,7 +83,9 @@ _serial_blas = _SerialBlas()
 @contextmanager
 def thread_pool(threads: int | None = None) -> Iterator[Pool]:
     count = threads or usable_cores()
-    executor = ThreadPoolExecutor(count) if count > 1 else None
+    executor = (
+        ThreadPoolExecutor(count, initializer=_settle, initargs=(_own_cores(count),)) if count > 1 else None
+    )
     try:
         with _serial_blas:
             yield Pool(count, executor)

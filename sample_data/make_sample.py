@@ -16,9 +16,11 @@ import rasterio
 import hsidenoise
 
 MEMBER = "tensorly/datasets/data/Indian_pines_corrected.npy"
-CROP = np.s_[:100, :100, 10:90]
+# Bands, from 1, that are neither very noisy nor hit by this copy's corrupt values (see README.md).
+BANDS = ((5, 9), (37, 39), (41, 45), (47, 53), (111, 142), (153, 180))
+CROP = np.s_[:100, :100, np.concatenate([np.arange(first - 1, last) for first, last in BANDS])]
 CREDIT = (
-    "AVIRIS Indian Pines, rows and columns 1-100, bands 11-90 of the 200-band version. "
+    "AVIRIS Indian Pines: the first 100 rows and columns, and 80 of 200 bands. "
     "Baumgardner, Biehl and Landgrebe, doi:10.4231/R7RX991C, CC BY 3.0."
 )
 

@@ -6,18 +6,24 @@ import numpy as np
 
 from hsidenoise.cube import Array
 from hsidenoise.models.base import Problem, Solution, Step
+from hsidenoise.models.leftovers import restore_areas, restore_smooth
 from hsidenoise.models.patches import Pass, filter_images
 from hsidenoise.models.spectra import refine_spectra
-from hsidenoise.noise.fit import SPECTRAL_TURNS, Fit
+from hsidenoise.noise.fit import CORRELATION_TURN, SPECTRAL_TURNS, Fit
 from hsidenoise.noise.gaps import mirror_sources
 
 # The passes of each turn that filters in space. Each pass is piloted by the one before it.
-PLANS = (
-    (Pass(3, 400, 8, piloted=False),),
-    (Pass(3, 400, 8, piloted=False),),
-    (Pass(3, 150, 8, piloted=False), Pass(3, 60, 16, piloted=True), Pass(4, 90, 16, piloted=True)),
+ROUGH = (Pass(3, 800, 8, piloted=False),)
+FINE = (
+    Pass(3, 150, 8, piloted=False),
+    Pass(3, 60, 16, piloted=True),
+    Pass(4, 90, 16, piloted=True),
+    Pass(3, 40, 24, piloted=True),
 )
-SPECTRAL_SHARE = 0.3  # of the run's time
+# So few bands cannot predict each other well enough: they need their neighbours in space from the start.
+FEW_BANDS = 32
+SCHEDULE = [()] * SPECTRAL_TURNS + [ROUGH] * 2 + [FINE]
+FEW_BANDS_SCHEDULE = [()] * CORRELATION_TURN + [ROUGH] * 6 + [FINE]
 
 
 class _SpatialFilter:
@@ -32,7 +38,7 @@ class _SpatialFilter:
     def _one_pass(self, images: Array, pilot: Array, plan: Pass, seed: int) -> tuple[Array, Array]:
         """Where neighbours share their noise, each lattice of pixels that do not is filtered alone."""
         fit = self.fit
-        down, across = fit.correlation.stride(0), fit.correlation.stride(1)
+        down, across = fit.correlation.strides
         filtered, gains = np.empty_like(images), np.zeros(images.shape[2])
         for row, column in np.ndindex(down, across):
             part = slice(row, None, down), slice(column, None, across)
@@ -66,14 +72,18 @@ def denoise(problem: Problem) -> Solution:
         last[...] = fit.estimate[some]
         problem.on_step(Step(fit.turns, done, change, fit.estimate))
 
-    for number in range(1, SPECTRAL_TURNS + 1):
-        fit.turn()
-        report(SPECTRAL_SHARE * number / SPECTRAL_TURNS)
-    work = np.cumsum([len(passes) for passes in PLANS])
-    for spatial.passes, done in zip(PLANS, work / work[-1], strict=True):
+    is_few = problem.cube.shape[2] <= FEW_BANDS
+    schedule = FEW_BANDS_SCHEDULE if is_few else SCHEDULE
+    work = np.cumsum([1 + 2 * len(passes) for passes in schedule])
+    for spatial.passes, done in zip(schedule, work / work[-1], strict=True):
+        if is_few and fit.turns == CORRELATION_TURN:
+            fit.start(fit.correlation.strides)
         spatial.result = None
-        fit.turn(spatial)
+        fit.turn(spatial if spatial.passes else None)
         if done == 1 and spatial.result is not None:
             fit.predict(spatial.result, refine_spectra(fit, spatial.result), fit.space.mean)
-        report(SPECTRAL_SHARE + (1 - SPECTRAL_SHARE) * done)
+        if done == 1:
+            restore_smooth(fit)
+            restore_areas(fit)
+        report(done)
     return Solution(fit.estimate, fit.turns, findings=fit.findings())

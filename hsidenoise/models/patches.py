@@ -12,7 +12,7 @@ REGION = 128  # patches are clustered within regions of about this edge, which b
 GUIDES = 6  # the leading images, by which patches are compared
 FEATURES = 16
 # The pilot holds some of the very noise being filtered, which makes its covariance too confident.
-CAUTION = 1.5
+CAUTION = 1.25
 
 
 @dataclass(frozen=True)

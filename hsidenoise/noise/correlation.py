@@ -25,9 +25,11 @@ class Correlation:
         """The factor on the variance of a mean along `axis`."""
         return 1 + 2 * sum(self.lags[axis])
 
-    def stride(self, axis: int) -> int:
-        """The step along `axis` at which pixels have about independent noise."""
-        return 1 + sum(rho > 0.27 for rho in self.lags[axis])
+    @property
+    def strides(self) -> tuple[int, int]:
+        """The steps down and across at which pixels have about independent noise."""
+        down, across = (1 + sum(rho > 0.27 for rho in each) for each in self.lags)
+        return down, across
 
 
 def measure_correlation(residual: Array) -> Correlation:

@@ -14,7 +14,7 @@ from hsidenoise.noise import lines, rare
 from hsidenoise.noise.correlation import Correlation, measure_correlation
 from hsidenoise.noise.findings import Findings
 from hsidenoise.noise.mixture import LEAST_SIGMA, Judge, Tally
-from hsidenoise.noise.start import first_guess, mark
+from hsidenoise.noise.start import cap_piles, first_guess, mark
 from hsidenoise.noise.subspace import Subspace, find_subspace
 from hsidenoise.threads import Pool, blocks
 
@@ -26,6 +26,8 @@ ImageFilter = Callable[[Array, Array], tuple[Array, Array]]
 MOST_LEVERAGE = 0.7
 SPECTRAL_TURNS = 6  # enough for the noise levels to settle
 ROUGH_TURNS = 2  # until then the errors hold too much scene to show the noise's finer traits
+CORRELATION_TURN = 4
+LEAST_BANDS_FOR_CORRELATION = 8  # with fewer, the errors hold scene, which is correlated too
 
 
 class Fit:
@@ -37,16 +39,23 @@ class Fit:
         self.runs = blocks(rows, columns * bands)
         self.marks = mark(cube, missing, pool)
         self.present = np.asarray(self.marks.valid.any(2))
-        self.prediction, self.mixture, self.offsets = first_guess(cube, self.marks, pool)
-        self.striped = [np.zeros(each.shape) for each in self.offsets]
-        self.observation, self.estimate = np.empty_like(cube), self.prediction.copy()
-        self.noise = np.sqrt(self.mixture.variance)  # the deviation in each band of the observation
+        self.observation = np.empty_like(cube)
         self.loudness = np.ones((rows, columns), np.float32)
-        self.leverage = np.zeros(bands)
-        self.space = Subspace(np.zeros(bands), np.zeros((bands, 0)), np.zeros(0), self.noise)
         self.correlation = Correlation()
         self.bumps = rare.bumps(bands)
         self.turns = 0
+        self.start()
+
+    def start(self, strides: tuple[int, int] | None = None) -> None:
+        """Go back to a first guess, keeping what is known of the noise's correlation."""
+        bands = self.cube.shape[2]
+        self.prediction, self.mixture, self.offsets = first_guess(self.cube, self.marks, self.pool, strides)
+        self.striped = [np.zeros(each.shape) for each in self.offsets]
+        self.estimate = self.prediction.copy()
+        self.noise = np.sqrt(self.mixture.variance)  # the deviation in each band of the observation
+        self.leverage = np.zeros(bands)
+        self.space = Subspace(np.zeros(bands), np.zeros((bands, 0)), np.zeros(0), self.noise)
+        self.rough_until = self.turns + ROUGH_TURNS
 
     @property
     def sigma(self) -> Array:
@@ -66,7 +75,7 @@ class Fit:
     def turn(self, image_filter: ImageFilter | None = None) -> None:
         """Improve everything once. Without a filter, each pixel is estimated from its own spectrum."""
         self._observe()
-        if self.turns == ROUGH_TURNS + 1:
+        if self.turns == CORRELATION_TURN - 1 and self.cube.shape[2] >= LEAST_BANDS_FOR_CORRELATION:
             some = slice(None, None, max(1, self.cube.shape[2] // 12))
             residual = (self.observation[:, :, some] - self.estimate[:, :, some]) * self.marks.valid[
                 :, :, some
@@ -112,30 +121,32 @@ class Fit:
 
     def _observe(self) -> None:
         rows, columns, bands = self.cube.shape
-        judge, ones = Judge(self.mixture, columns), np.ones(columns, np.float32)
-        by_row = np.empty((2, rows, bands))
+        judge = Judge(self.mixture, columns)
+        parts = np.arange(columns) * lines.PARTS // columns
+        into_parts = (parts == np.arange(lines.PARTS)[:, None]).astype(np.float32)
+        by_row = np.empty((2, rows, lines.PARTS, bands))
 
-        def judge_rows(runs: list[slice]) -> tuple[Array, Array]:
+        def judge_rows(batch: range) -> tuple[Array, Array]:
             tally, by_column = (
                 np.zeros((len(Tally._fields), bands)),
                 np.zeros((2, columns, bands), np.float32),
             )
-            for run in runs:
+            for each in blocks(len(batch), columns * bands):
+                run = slice(batch.start + each.start, batch.start + each.stop)
                 verdict = judge(
                     self._destriped(run), self.prediction[run], self.marks.valid[run], self.marks.sides[run]
                 )
                 self.observation[run], self.loudness[run] = verdict.pull, verdict.loudness
-                by_row[:, run] = ones @ verdict.pull, ones @ verdict.trust
+                by_row[:, run] = into_parts @ verdict.pull, into_parts @ verdict.trust
                 by_column[0] += verdict.pull.sum(0)
                 by_column[1] += verdict.trust.sum(0)
                 tally += verdict.tally
             return tally, by_column
 
-        batches = [self.runs[batch] for batch in blocks(len(self.runs), 1, -(-len(self.runs) // 16))]
-        sums, by_column = (
-            np.sum(each, axis=0) for each in zip(*self.pool.map(judge_rows, batches), strict=True)
-        )
-        tally = Tally(*sums)
+        count = 2 * lines.PARTS
+        batches = [range(rows * i // count, rows * (i + 1) // count) for i in range(count)]
+        tallies, sums = zip(*self.pool.map(judge_rows, batches), strict=True)
+        tally, by_column = Tally(*np.sum(tallies, axis=0)), np.stack(sums[::2], 2) + np.stack(sums[1::2], 2)
         self.loudness /= self.loudness[self.present].mean()
         moves = [
             self._move_stripes(axis, each[0], each[1], tally) for axis, each in enumerate((by_column, by_row))
@@ -155,15 +166,16 @@ class Fit:
 
         self.pool.map(finish, self.runs)
         self.noise = np.maximum(self.sigma * np.sqrt(information) / efficiency, LEAST_SIGMA)
-        self.mixture = self.mixture.refit(tally, with_slope=self.turns >= ROUGH_TURNS)
+        self.mixture = self.mixture.refit(tally, with_slope=self.turns >= self.rough_until)
+        self.mixture = cap_piles(self.mixture, self.cube, self.prediction, self.marks)
 
     def _move_stripes(self, axis: int, pull: Array, trust: Array, tally: Tally) -> Array:
         """Update the offsets of the lines that run along `axis`, and return their change."""
         old = self.offsets[axis]
         if self.cube.shape[axis] >= lines.SHORTEST_LINE:
-            trust = np.maximum(trust, 1)
-            doubt = self.mixture.variance * tally.variance_ratio * (self.correlation.inflation(axis) / trust)
-            new, self.striped[axis] = lines.stripe_offsets(old + pull / trust, doubt, self.space.spectra)
+            variance = self.mixture.variance * tally.variance_ratio
+            shift, doubt = lines.line_means(pull, trust, variance, self.correlation.inflation(axis))
+            new, self.striped[axis] = lines.stripe_offsets(old + shift, doubt, self.space.spectra)
             self.offsets[axis] = new.astype(np.float32)
         return self.offsets[axis] - old
 
@@ -177,10 +189,12 @@ class Fit:
             error /= judge.sigma * judge.spread(self.prediction[run])
             np.clip(error, -3, 3, out=error)
             error *= marks.valid[run] & (marks.sides[run] == 0)
-            return np.abs(self.bumps.T @ error.reshape(-1, bands).T).max(0)
+            flat = error.reshape(-1, bands)
+            return np.array([np.abs(self.bumps.T @ flat.T).max(0), np.einsum("ij,ij->i", flat, flat)])
 
-        scores = np.concatenate(self.pool.map(suspicion, self.runs))
-        suspects = np.flatnonzero(scores > max(rare.SUSPECT, np.quantile(scores, 0.95)))
+        scores, energy = np.concatenate(self.pool.map(suspicion, self.runs), axis=1)
+        rough = energy > max(np.median(energy) + 1.5 * bands, np.quantile(energy, 0.95))
+        suspects = np.flatnonzero(rough | (scores > max(rare.SUSPECT, np.quantile(scores, 0.95))))
         judge, odds = Judge(self.mixture, 1), self.mixture.impulse_odds().astype(np.float32)
 
         def restore(run: slice) -> None:

@@ -1,11 +1,15 @@
 """Finding the values that sit on a sensor's limits."""
 
 import numpy as np
+import scipy.ndimage
 
 from hsidenoise.cube import Array
+from hsidenoise.threads import blocks
 
 # A pile holds this many times more values than the levels next to it, which quantisation alone does not.
 PILE_RATIO = 3
+RUN = 13  # bands
+RUN_EVIDENCE = 14  # the log-likelihood that a run must gain over impulses
 
 
 def _band_piles(values: Array) -> tuple[float, float]:
@@ -62,3 +66,35 @@ def limit_sides(band: Array) -> tuple[Array, Array]:
         elif (pile[1:, 1:] & pile[:-1, :-1]).sum() < 0.5 * pile.sum():
             spikes |= pile
     return sides, spikes
+
+
+def steady_runs(piled: Array, shares: Array) -> Array:
+    """Where a pixel holds a piled value over more bands in a row than impulses would: black water, say.
+
+    `piled` is pixels × bands, and `shares` is each band's share of such values.
+    """
+    shares = np.clip(shares, 0.01, 0.98).astype(np.float32)
+    for_run, against = np.log(0.98 / shares), np.log(0.02 / (1 - shares))
+    evidence = RUN * scipy.ndimage.uniform_filter1d(
+        np.where(piled, for_run, against), RUN, axis=1, mode="constant"
+    )
+    return piled & scipy.ndimage.maximum_filter1d(evidence > RUN_EVIDENCE, RUN, axis=1)
+
+
+def sort_out_runs(piled: Array, valid: Array) -> tuple[Array, Array]:
+    """Of the piled values in a cube: those that are scene, and the lone pixels that hold nothing else."""
+    bands = piled.shape[2]
+    shares = piled.sum((0, 1)) / np.maximum(valid.sum((0, 1)), 1)
+    counts, scene = piled.sum(2), np.zeros(piled.shape, bool)
+    usual = float(np.median(counts))
+    suspects = np.nonzero(counts > usual + max(4, 3 * usual**0.5))
+    for run in blocks(len(suspects[0]), bands):
+        at = suspects[0][run], suspects[1][run]
+        scene[at] = steady_runs(piled[at], shares)
+    full = (counts >= 0.98 * valid.sum(2)) & scene.any(2)
+    company = (
+        scipy.ndimage.convolve((counts > bands / 2).astype(int), np.ones((3, 3), int), mode="constant") - 1
+    )
+    lone = full & (company <= 3)
+    scene[lone] = False
+    return scene, lone

@@ -6,6 +6,7 @@ import scipy.ndimage
 from hsidenoise.cube import Array
 
 SHORTEST_LINE = 12  # fewer values say too little about a line
+PARTS = 4  # of a line, which must agree about a stripe
 WIDEST_DEAD_RUN = 8  # anything wider and constant is a flat area
 
 
@@ -35,6 +36,17 @@ def dead_lines(stuck: Array, extreme: Array) -> Array:
     bands = stuck.shape[1]
     is_scene = (stuck.sum(1) > bands / 2) & (extreme.sum(1) < 0.9 * stuck.sum(1))
     return stuck & ~is_scene[:, None]
+
+
+def line_means(sums: Array, counts: Array, variance: Array, inflation: float) -> tuple[Array, Array]:
+    """The mean error of each line and its variance, from sums over lines × `PARTS` × bands.
+
+    A stripe is the same all along its line. Where the parts disagree, the errors hold scene.
+    """
+    total, count = sums.sum(1), np.maximum(counts.sum(1), 1)
+    scatter = ((sums**2 / np.maximum(counts, 1)).sum(1) - total**2 / count) / variance / (PARTS - 1)
+    usual = np.maximum(1.1 * np.median(scatter, axis=0), inflation)
+    return total / count, variance * np.where(scatter > 6 * usual, scatter, usual) / count
 
 
 def shrink_offsets(measured: Array, variance: Array) -> tuple[Array, Array]:

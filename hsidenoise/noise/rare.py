@@ -4,6 +4,7 @@ import numpy as np
 import scipy.ndimage
 
 from hsidenoise.cube import Array
+from hsidenoise.noise.lines import column_medians
 
 SUSPECT = 4.0  # deviations that a pixel's best bump must reach to be looked at
 EVIDENCE = 9.0  # log-likelihood that a feature must gain over noise and impulses
@@ -33,9 +34,11 @@ def rare_features(error: Array, usable: Array, odds: Array) -> Array:
         return np.exp(-0.5 * np.minimum((residual / spread) ** 2, 100)) / spread
 
     feature = scipy.ndimage.median_filter(error * usable, (1, 5), mode="mirror")
+    # A pixel far outside the subspace may be rough too. Impulses hit too few of its bands to move a median.
+    roughness = 1.8 * column_medians(np.where(usable, np.abs(error - feature), np.nan).T)[0][:, None]
     for _ in range(2):
         # Strong features are never quite smooth, so the tolerance grows with them.
-        spread = np.sqrt(1 + 0.03 * feature**2)
+        spread = np.maximum(np.sqrt(1 + 0.03 * feature**2), roughness)
         inlier = likelihood(error - feature, spread)
         weight = usable * inlier / (inlier + np.maximum(odds, 1e-3))
         feature = (blur(weight * error, 1.2) + 0.02 * feature) / (blur(weight, 1.2) + 0.02)

@@ -15,6 +15,9 @@ from hsidenoise.wording import number_text
 # Takes the name of a stage and the share of it that is done.
 Progress = Callable[[str, float], None]
 
+# How far past a band's core a value may lie and still set its range, in widths of the core.
+NEAR_REACH, FAR_REACH = 1, 12
+MOST_GROWTH = 4
 USUAL_FILLS = (-999, -9999, -99999, -32767, -32768, -2147483647, -2147483648)
 
 
@@ -123,15 +126,25 @@ def warn_of_fill(source: Reader, found: Survey) -> None:
 def robust_ranges(found: Survey, live: Array) -> tuple[Array, Array]:
     """The low end and the span of each live band, such that a few wild values do not set them."""
     lows, highs = found.low[live], found.high[live]
-    for band, values in enumerate(np.sort(found.sample.T[live])):
-        values = values[~np.isnan(values)]
+    samples, cores = np.sort(found.sample.T[live]), {}
+    for band, values in enumerate(samples):
         # Impulses and fills sit on the very extremes, in any number.
-        core = values[(values > lows[band]) & (values < highs[band])]
-        if len(core) < 20:
-            continue
-        low, high = core[len(core) // 200], core[-1 - len(core) // 200]
-        values = values[(values >= low - 3 * (high - low)) & (values <= high + 3 * (high - low))]
-        low, high = values[len(values) // 2000], values[-1 - len(values) // 2000]
-        if low < high:
-            lows[band], highs[band] = low, high
+        inner = values[(values > lows[band]) & (values < highs[band])]
+        if len(inner) >= 20 and (core := _trimmed(inner, 200))[0] < core[1]:
+            cores[band] = core
+
+    def ends(band: int, reach: float) -> tuple[float, float]:
+        values, (low, high) = samples[band], cores[band]
+        margin = reach * (high - low)
+        return _trimmed(values[(values >= low - margin) & (values <= high + margin)], 2000)
+
+    # Far values count in all bands or in none, so that neighbouring bands keep like scales.
+    growth = [np.ptp(ends(band, 1e6)) / np.ptp(core) for band, core in cores.items()]
+    reach = FAR_REACH if not growth or np.median(growth) < MOST_GROWTH else NEAR_REACH
+    for band in cores:
+        lows[band], highs[band] = ends(band, reach)
     return lows, highs - lows
+
+
+def _trimmed(ascending: Array, one_in: int) -> tuple[float, float]:
+    return ascending[len(ascending) // one_in], ascending[-1 - len(ascending) // one_in]
