@@ -50,7 +50,7 @@ def _own_cores(count: int) -> list[int]:
 
 
 def _settle(cores: list[int]) -> None:
-    """Threads that keep waking each other are otherwise often left on one core, in virtual machines above all."""
+    """Virtual machines otherwise often leave threads that keep waking each other on one core."""
     with suppress(IndexError, OSError):
         os.sched_setaffinity(0, {cores.pop()})
 

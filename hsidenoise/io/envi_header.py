@@ -71,7 +71,7 @@ def _braced(key: str, lines: list[str], start: int) -> tuple[str, int] | None:
 
 def parse(data: bytes, name: str) -> Header:
     """The entries by lower-case key."""
-    lines = re.split(r"\r\n|\r|\n", decode(data).rstrip("\0\x1a"))
+    lines = re.split(r"\r\n|\r|\n", re.sub("[\0\x1a]", " ", decode(data)))
     filled = [number for number, line in enumerate(lines) if line.strip() and line.lstrip()[0] != ";"]
     if not filled or not lines[filled[0]].strip().upper().startswith("ENVI"):
         raise HsiError(f"{name} is not an ENVI header: it does not start with the word ENVI. Check the file.")

@@ -1,5 +1,7 @@
 """GeoTIFF, through GDAL."""
 
+import os
+import threading
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -30,6 +32,20 @@ BIGTIFF_BYTES = 3_000_000_000  # compression may also swell a file past the 4 Gi
 
 def _ranges(window: Window) -> tuple[tuple[int, int], ...]:
     return tuple((each.start, each.stop) for each in window)
+
+
+@contextmanager
+def _libtiff_silenced(wanted: bool) -> Iterator[None]:
+    """libtiff prints a line for each failed write, past GDAL's error handling."""
+    if not wanted or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with open(os.devnull, "wb") as nothing, open(os.dup(2), "wb") as stderr:
+        try:
+            os.dup2(nothing.fileno(), 2)
+            yield
+        finally:
+            os.dup2(stderr.fileno(), 2)
 
 
 class GeoTiffReader(Reader):
@@ -114,7 +130,7 @@ class GeoTiffWriter(Writer):
             edge = max([16, *(n for n in (32, 64, 128, 256) if n * n * bands <= 2 * WINDOW_VALUES)])
             options |= {"tiled": True, "blockxsize": edge, "blockysize": edge}
         options["bigtiff"] = "YES" if plan.size > BIGTIFF_BYTES else "IF_NEEDED"
-        with self._writing() as rasterio:
+        with self._writing(hush=False) as rasterio:
             if plan.meta.transform:
                 options["transform"] = rasterio.Affine(*plan.meta.transform)
             shape = {"height": rows, "width": columns, "count": bands}
@@ -132,8 +148,8 @@ class GeoTiffWriter(Writer):
         return HsiError(f"could not write {self.plan.name} ({cause}). Check that its disk has room.")
 
     @contextmanager
-    def _writing(self) -> Iterator[Any]:
-        with gdal(GDAL_TIFF_INTERNAL_MASK="YES") as rasterio:
+    def _writing(self, hush: bool = True) -> Iterator[Any]:
+        with gdal(GDAL_TIFF_INTERNAL_MASK="YES") as rasterio, _libtiff_silenced(hush):
             try:
                 yield rasterio
             except (OSError, rasterio.errors.RasterioError) as error:
@@ -146,11 +162,9 @@ class GeoTiffWriter(Writer):
             self.dataset.write(planes, window=_ranges(window))
             if self.with_mask and mask is not None:
                 self.dataset.write_mask(~mask.all(2), window=_ranges(window))
-                if not self.warned and (mask.any(2) != mask.all(2)).any():
-                    self.warned = True
-                    warn(
-                        f"{self.plan.name} has one mask for all bands: it hides pixels masked in every band."
-                    )
+        if self.with_mask and mask is not None and not self.warned and (mask.any(2) != mask.all(2)).any():
+            self.warned = True
+            warn(f"{self.plan.name} has one mask for all bands: it hides pixels masked in every band.")
 
     def finish(self) -> None:
         self.close()

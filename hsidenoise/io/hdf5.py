@@ -115,12 +115,12 @@ class Hdf5Writer(DatasetWriter):
         dtype = plan.stored_type(float16="float32") if paths[0].suffix.lower() == ".nc" else plan.dtype
         super().__init__(paths[0], plan, dtype, template if template and template.suits(plan) else None)
 
-    def start(self, path: Path) -> tuple[h5py.File, Placement]:
+    def start(self, path: Path) -> tuple[dict[str, Any], Placement]:
         name = (self.plan.meta.variable or "cube").rpartition("/")[2]
         axes = (
             "byx" if path.suffix.lower() == ".nc" else "yxb"
         )  # GDAL takes a NetCDF's last axes for the map's
-        return h5py.File(path, "w", track_order=True, locking=False), Placement(name, axes, self.plan.shape)
+        return {"track_order": True}, Placement(name, axes, self.plan.shape)
 
     def describe(self, file: h5py.File, *, is_new: bool) -> None:
         meta, first = self.plan.meta, self.parts[0]

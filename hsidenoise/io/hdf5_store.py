@@ -1,10 +1,11 @@
 """Writing windows into HDF5 datasets, in a new file or in a copy of the source. MAT 7.3 uses it too."""
 
+import io
 import math
-import os
 import shutil
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,10 @@ import h5py
 import numpy as np
 
 from hsidenoise.cube import Array, Shape, Window
-from hsidenoise.errors import HsiError, one_line, warn
+from hsidenoise.errors import warn
 from hsidenoise.io.base import WINDOW_VALUES, Blueprint, Writer
 from hsidenoise.io.placement import Placement
+from hsidenoise.io.staging import uninterrupted
 
 CHUNK_EDGE, CHUNK_BANDS = 64, 16
 
@@ -75,22 +77,46 @@ def _writable(file: h5py.File, place: Placement, dtype: np.dtype[Any]) -> Any:
     return new
 
 
+class _ForgivingFile(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot close the file after one and crashes the process."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while len(rest) and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
 class DatasetWriter(Writer):
     """Subclasses say how a new file starts, and add the metadata."""
 
     def __init__(self, path: Path, plan: Blueprint, dtype: np.dtype[Any], template: Template | None) -> None:
         self.plan, self.file = plan, None
         plan.cannot_hold(*["the mask"] * plan.masked)
+        if template:
+            shutil.copyfile(template.path, path)
+        self.raw = _ForgivingFile(path, "r+" if template else "w+")
         try:
             with self._writing():
                 if template:
-                    shutil.copyfile(template.path, path)
-                    self.file = h5py.File(path, "r+", locking=False)
-                    self.parts = template.parts
+                    self.file, self.parts = h5py.File(self.raw, "r+"), template.parts
                     self.datasets = [_writable(self.file, part, dtype) for part in self.parts]
                 else:
-                    self.file, place = self.start(path)
-                    self.parts = (place,)
+                    options, place = self.start(path)
+                    self.file, self.parts = h5py.File(self.raw, "w", **options), (place,)
                     chunks = chunks_for(place) if plan.size > 4 * WINDOW_VALUES else None
                     self.datasets = [
                         self.file.create_dataset(place.name, place.stored_shape, dtype, chunks=chunks)
@@ -102,22 +128,21 @@ class DatasetWriter(Writer):
         if chunks := self.datasets[0].chunks:
             self.block = self.parts[0].block(chunks)
 
-    def start(self, path: Path) -> tuple[h5py.File, Placement]:
-        raise NotImplementedError
+    @abstractmethod
+    def start(self, path: Path) -> tuple[dict[str, Any], Placement]:
+        """h5py's options for a new file, and the cube's place in it."""
 
-    def describe(self, file: h5py.File, *, is_new: bool) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def describe(self, file: h5py.File, *, is_new: bool) -> None: ...
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
-            yield
-        except (OSError, RuntimeError) as error:
-            cause = getattr(error, "errno", None)
-            reason = os.strerror(cause) if cause else one_line(error)
-            raise HsiError(
-                f"could not write {self.plan.name} ({reason}). Check that its disk has room."
-            ) from error
+            with uninterrupted():  # HDF5 would take an interrupt for a failed write
+                yield
+        finally:
+            if self.raw.failure:
+                raise self.raw.failure
 
     def write(self, window: Window, values: Array, mask: Array | None = None) -> None:
         ends = np.cumsum([part.shape[2] for part in self.parts])
@@ -127,13 +152,9 @@ class DatasetWriter(Writer):
             ):
                 part.write(dataset, window, piece)
 
-    def finish(self) -> None:
-        assert self.file is not None
-        with self._writing():
-            self.file.flush()
-            self.file.close()
-
     def close(self) -> None:
-        if self.file:
-            with suppress(OSError, RuntimeError):
+        if self.raw.closed:
+            return
+        with self._writing(), self.raw:
+            if self.file:
                 self.file.close()

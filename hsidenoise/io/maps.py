@@ -81,7 +81,7 @@ def read_crs(header: Header) -> str | None:
     if not entries:
         return None
     entries.setdefault("map info", Entry("map info", "Arbitrary, 1, 1, 0, 0, 1, 1", True))
-    entries |= {key: Entry(key, "1") for key in ("samples", "lines", "bands", "data type")}
+    entries = {key: Entry(key, "1") for key in ("samples", "lines", "bands", "data type")} | entries
     folder = uuid.uuid4().hex
     with (
         gdal() as rasterio,

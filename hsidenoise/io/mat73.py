@@ -89,8 +89,8 @@ class Mat73Writer(DatasetWriter):
         dtype = plan.stored_type(float16="float32")
         super().__init__(self.path, plan, dtype, template if template and template.suits(as_stored) else None)
 
-    def start(self, path: Path) -> tuple[h5py.File, Placement]:
-        return h5py.File(path, "w", userblock_size=512, locking=False), reversed_place(new_place(self.plan))
+    def start(self, path: Path) -> tuple[dict[str, Any], Placement]:
+        return {"userblock_size": 512}, reversed_place(new_place(self.plan))
 
     def describe(self, file: h5py.File, *, is_new: bool) -> None:
         self.needs_header = is_new

@@ -35,7 +35,7 @@ def restore_smooth(fit: Fit) -> None:
         )
         fit.estimate[..., band] += (1 - 1 / excess[band]) * smooth / np.maximum(cover, 0.2)
 
-    fit.pool.map(restore, np.flatnonzero(excess > 1.1 + 5 * np.sqrt(2 / (down * across))))
+    fit.pool.map(restore, np.flatnonzero(excess > 1.1 + 5 * np.sqrt(2 / (down * across))).tolist())
 
 
 def restore_areas(fit: Fit) -> None:

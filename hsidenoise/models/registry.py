@@ -19,7 +19,9 @@ class Model:
     copies: float = 13  # peak memory, in float32 cubes
     pixel_bytes: int = 0  # and on top of that, for each pixel
     needs_sigma: bool = True
-    least_bands: int = 3
+    least_bands: int = 8
+    least_pixels: int = 50
+    keeps_far_values: bool = False  # whether it copes with lone values far outside a band's range
     extra: str | None = None  # the optional package it needs, which is also the extra's name
 
     def load(self) -> Callable[..., Any]:
@@ -43,15 +45,18 @@ MODELS = {
         copies=7,
         pixel_bytes=1500,
         needs_sigma=False,
+        least_bands=3,
+        least_pixels=16,
+        keeps_far_values=True,
     ),
     "nonmfwtnn": Model(
-        "Xie and Liu's log-penalised, frequency-weighted tensor norm", _THREE, _LOG | _WEIGHTS
+        "Xie and Liu's log-penalised, frequency-weighted tensor norm", _THREE, _LOG | _WEIGHTS, least_bands=3
     ),
-    "mfwtnn": Model("its convex form", _THREE, {"alpha": _LOG["alpha"]} | _CONVEX | _WEIGHTS),
+    "mfwtnn": Model("its convex form", _THREE, {"alpha": _LOG["alpha"]} | _CONVEX | _WEIGHTS, least_bands=3),
     "3dlogtnn": Model(
-        "log-penalised tensor norm along three axes", _THREE, _LOG | _SPATIAL | {"tau_n": 5e-5}
+        "log-penalised tensor norm along three axes", _THREE, _LOG | _SPATIAL | {"tau_n": 5e-5}, least_bands=3
     ),
-    "3dtnn": Model("tensor nuclear norm along three axes", _THREE, _SPATIAL | _CONVEX),
+    "3dtnn": Model("tensor nuclear norm along three axes", _THREE, _SPATIAL | _CONVEX, least_bands=3),
     "fwtnn": Model("frequency-weighted tensor norm along the bands", _ONE, _ALONG_BANDS | _WEIGHTS),
     "ftnn": Model(
         "tensor norm along the bands, with preset low-pass weights",

@@ -72,7 +72,7 @@ def band_mode(
         frequencies = np.linspace(0, 1, problem.cube.shape[2] // 2 + 1)
         preset = np.interp(frequencies, np.linspace(0, 1, len(weights)), weights)
         weigh = lambda x, axis: preset  # noqa: E731
-    term = _slice_term(problem, 2, 1.0, Penalty(spared=rank), weigh)
+    term = _slice_term(problem, 2, 1.0, Penalty(spared=min(rank, min(problem.cube.shape[:2]) - 1)), weigh)
     lam = lambda_s * _lambda_unit(problem.cube.shape, 2)
     return admm.solve(
         problem, [term], lam=lam, tau=tau_n / problem.sigma, beta=beta, tol=tol, max_iter=max_iter

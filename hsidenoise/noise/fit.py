@@ -15,7 +15,7 @@ from hsidenoise.noise.correlation import Correlation, measure_correlation
 from hsidenoise.noise.findings import Findings
 from hsidenoise.noise.mixture import LEAST_SIGMA, Judge, Tally
 from hsidenoise.noise.start import cap_piles, first_guess, mark
-from hsidenoise.noise.subspace import Subspace, find_subspace
+from hsidenoise.noise.subspace import Subspace, find_subspace, line_centres
 from hsidenoise.threads import Pool, blocks
 
 # Takes eigen-images with unit noise and the last estimate of them. Returns them filtered, and for
@@ -55,6 +55,7 @@ class Fit:
         self.noise = np.sqrt(self.mixture.variance)  # the deviation in each band of the observation
         self.leverage = np.zeros(bands)
         self.space = Subspace(np.zeros(bands), np.zeros((bands, 0)), np.zeros(0), self.noise)
+        self.all_striped: int | None = None  # the axis along which every line has an offset
         self.rough_until = self.turns + ROUGH_TURNS
 
     @property
@@ -66,7 +67,7 @@ class Fit:
         spikes = self.marks.spike_share
         # A stripe counts where it is all but certain, and large enough to see.
         striped = [
-            (chance > 0.95) & (np.abs(offsets) > 0.3 * self.sigma)
+            (chance > 0.95) & (np.abs(offsets) > np.maximum(0.5 * self.sigma, 0.005))
             for chance, offsets in zip(self.striped, self.offsets, strict=True)
         ]
         share = spikes + (1 - spikes) * self.mixture.impulse_share
@@ -84,7 +85,13 @@ class Fit:
         repeats = self.correlation.repeats
         smooth = image_filter is not None and repeats == 1
         space = self.space = find_subspace(
-            self.observation, self.noise, self.present, repeats, self.pool, smooth=smooth
+            self.observation,
+            self.noise,
+            self.present,
+            repeats,
+            self.pool,
+            smooth=smooth,
+            striped=self.all_striped,
         )
         images = self.images(self.observation)
         if image_filter is None or not space.rank:
@@ -175,7 +182,13 @@ class Fit:
         if self.cube.shape[axis] >= lines.SHORTEST_LINE:
             variance = self.mixture.variance * tally.variance_ratio
             shift, doubt = lines.line_means(pull, trust, variance, self.correlation.inflation(axis))
-            new, self.striped[axis] = lines.stripe_offsets(old + shift, doubt, self.space.spectra)
+            if self.turns < self.rough_until and self.all_striped is None:
+                self.all_striped = axis if lines.are_all_striped(old[:, None] * trust + pull, trust) else None
+            if axis == self.all_striped and self.space.rank:
+                profiles = np.squeeze(line_centres(self.prediction, self.present, axis)) + old + shift
+                new, self.striped[axis] = lines.dense_offsets(profiles, doubt, self.space.spectra)
+            else:
+                new, self.striped[axis] = lines.stripe_offsets(old + shift, doubt, self.space.spectra)
             self.offsets[axis] = new.astype(np.float32)
         return self.offsets[axis] - old
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+import scipy.linalg
 
 from hsidenoise.cube import Array
 from hsidenoise.threads import Pool, blocks
@@ -41,12 +42,12 @@ def noise_edge(bands: int, pixels: float) -> float:
     return (1 + np.sqrt((bands + 2 * bands ** (1 / 3)) / max(pixels, 1))) ** 2
 
 
-def _covariance(cube: Array, mean: Array, present: Array, edge: int, pool: Pool) -> tuple[Array, float]:
+def _covariance(cube: Array, centre: Array, present: Array, edge: int, pool: Pool) -> tuple[Array, float]:
     """The covariance of sums over `edge` × `edge` pixels, at white noise's level, and their count."""
     rows, columns, bands = cube.shape
 
     def product(run: slice) -> Array:
-        block = (cube[run] - mean) * present[run, :, None]
+        block = (cube[run] - centre[run]) * present[run, :, None]
         if edge > 1:
             block = reduce(np.add, (block[i : len(block) - edge + 1 + i] for i in range(edge)))
             block = reduce(np.add, (block[:, i : columns - edge + 1 + i] for i in range(edge)))
@@ -64,28 +65,50 @@ def _covariance(cube: Array, mean: Array, present: Array, edge: int, pool: Pool)
     return total / (count * edge**2), count / overlap**2
 
 
-def _above(covariance: Array, floor: float) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(covariance)
-    kept = values > floor
-    return values[kept][::-1], vectors[:, kept][:, ::-1]
+def _above(covariance: Array, floor: float, beside: Array) -> Array:
+    """The eigenvectors above `floor`, strongest first, once the directions `beside` are taken out."""
+    covariance = covariance - beside @ (beside.T @ covariance)
+    covariance -= covariance @ beside @ beside.T
+    size = len(covariance)
+    values, vectors = scipy.linalg.eigh(covariance, subset_by_index=(max(0, size - LARGEST_RANK), size - 1))
+    return vectors[:, values > floor][:, ::-1]
+
+
+def line_centres(cube: Array, present: Array, along: int | None) -> Array:
+    """The mean spectrum, or that of each line that runs along an axis. It broadcasts to the cube."""
+    kept = {None: "", 0: "j", 1: "i"}[along]
+    counts = np.maximum(np.einsum(f"ij->{kept}", weights := present.astype(np.float32)), 1)
+    means = np.einsum(f"ij,ijk->{kept}k", weights, cube, optimize=True) / counts[..., None]
+    if along is not None:  # an empty line would stand out
+        means[~present.any(along)] = line_centres(cube, present, None)
+    return means[:, None] if along == 1 else means
 
 
 def find_subspace(
-    cube: Array, sigma: Array, present: Array, repeats: float, pool: Pool, *, smooth: bool
+    cube: Array,
+    sigma: Array,
+    present: Array,
+    repeats: float,
+    pool: Pool,
+    *,
+    smooth: bool,
+    striped: int | None,
 ) -> Subspace:
-    """Keep the directions that stand out of the noise. `repeats` pixels count as one independent one."""
-    bands = cube.shape[2]
-    mean = (present.ravel().astype(np.float32) @ cube.reshape(-1, bands)) / np.float32(present.sum())
-    whiten = np.outer(sigma, sigma)
-    plain, count = _covariance(cube, mean, present, 1, pool)
+    """Keep the directions that stand out of the noise. `repeats` pixels count as one independent one.
+
+    Where all lines along the axis `striped` have offsets, their means, which would pass for signal,
+    are left out.
+    """
+    bands, whiten = cube.shape[2], np.outer(sigma, sigma)
+    mean = line_centres(cube, present, None)
+    centre = np.broadcast_to(mean if striped is None else line_centres(cube, present, striped), cube.shape)
+    plain, count = _covariance(cube, centre, present, 1, pool)
     plain /= whiten
     edge = noise_edge(bands, count / repeats)
-    values, basis = _above(plain, edge)
-    if smooth:
-        basis = basis[:, values > edge + STRONG]
-        coarse, coarse_count = _covariance(cube, mean, present, COARSE, pool)
+    basis = _above(plain, edge + STRONG * smooth, np.zeros((bands, 0)))
+    if smooth and basis.shape[1] < LARGEST_RANK:
+        coarse, coarse_count = _covariance(cube, centre, present, COARSE, pool)
         for covariance, floor in ((coarse / whiten, noise_edge(bands, coarse_count)), (plain, edge)):
-            rest = np.eye(bands) - basis @ basis.T
-            basis = np.hstack([basis, _above(rest @ covariance @ rest, floor)[1]])
+            basis = np.hstack([basis, _above(covariance, floor, basis)])
     basis = basis[:, :LARGEST_RANK]
     return Subspace(mean, basis, np.einsum("bk,bk->k", basis, plain @ basis), sigma)

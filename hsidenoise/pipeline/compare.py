@@ -112,7 +112,7 @@ class Experiment:
             if step.estimate is None:
                 return
             if step.estimate.shape != (*run.source.shape[:2], run.live.sum()):
-                raise HsiError("--trace needs a cube without empty edges. Crop them off.")
+                raise HsiError("--trace needs a cube without empty edges or repeated lines. Give a crop.")
             started = time.perf_counter()
             values = merge(
                 block, run.job.scaling.undo(step.estimate), run.live, run.dtype, run.source.meta.nodata

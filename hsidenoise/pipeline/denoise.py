@@ -33,13 +33,13 @@ from hsidenoise.pipeline.survey import (
     survey,
     warn_of_fill,
 )
-from hsidenoise.pipeline.task import LEAST_PIXELS, Job, Scaling, denoise_tile
+from hsidenoise.pipeline.task import Job, Scaling, denoise_tile
 from hsidenoise.pipeline.values import Block, holds, merge
 from hsidenoise.threads import thread_pool
 from hsidenoise.version import __version__
 from hsidenoise.wording import counted, shape_text, size_text
 
-SIGMA_PIXELS = 4096
+SIGMA_PIXELS, LEAST_SIGMA_PIXELS = 4096, 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,15 +105,22 @@ class Run:
             raise HsiError(f"{name} holds no valid values, only nodata. Check the file, or --nodata.")
         if usable < self.model.least_bands:
             reasons = f" ({skipped_text(self.skipped)})" if self.skipped else ""
-            advice = "Pass --include-bad-bands" if "marked bad" in reasons else "Give a cube with more"
+            advice = (
+                "Pass --include-bad-bands"
+                if "marked bad" in reasons
+                else "Use --model auto"
+                if usable >= MODELS["auto"].least_bands
+                else "Give a cube with more"
+            )
             raise HsiError(
                 f"{name} has {counted(usable, 'usable band')}{reasons}, and "
                 f"{self.settings.model} needs at least "
                 f"{self.model.least_bands} to tell noise from signal. {advice}."
             )
-        if (pixels := int(found.count[self.live].max())) < LEAST_PIXELS:
+        if (pixels := int(found.count[self.live].max())) < self.model.least_pixels:
             raise HsiError(
-                f"{name} has {counted(pixels, 'valid pixel')}, and denoising needs {LEAST_PIXELS}. "
+                f"{name} has {counted(pixels, 'valid pixel')}, and {self.settings.model} needs "
+                f"{self.model.least_pixels}. "
                 "Give a larger cube."
             )
 
@@ -141,7 +148,7 @@ class Run:
     def _sigma(self, found: Survey, scaling: Scaling) -> float:
         sample = found.sample[:, self.live]
         sample = sample[~np.isnan(sample).all(1)]
-        if len(sample) < LEAST_PIXELS:
+        if len(sample) < LEAST_SIGMA_PIXELS:
             raise HsiError(f"{self.source.name} has too few valid pixels to measure its noise. Pass --sigma.")
         sample = sample[np.random.default_rng(0).permutation(len(sample))[:SIGMA_PIXELS]]
         with thread_pool(self.settings.threads) as pool:

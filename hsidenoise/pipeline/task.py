@@ -1,10 +1,11 @@
 """Denoising one tile. This is all that a cluster's worker runs."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.ndimage
 
 from hsidenoise.cube import Array
 from hsidenoise.errors import HsiError
@@ -16,7 +17,7 @@ from hsidenoise.noise.gaps import fill_gaps
 from hsidenoise.pipeline.values import cast
 from hsidenoise.threads import blocks, thread_pool
 
-LEAST_PIXELS = 16
+MOST_REPEATS = 5  # on average; more than that is a flat drawing, not resampling
 WILDEST = 1000  # band ranges; anything further out would swamp single precision
 
 
@@ -61,18 +62,45 @@ class Outcome:
     findings: Findings | None = None
 
 
-def _bounds(used: Any) -> slice:
-    places = np.flatnonzero(used)
-    return slice(places[0], places[-1] + 1)
+def _distinct_lines(values: Array, missing: Array, axis: int) -> tuple[Array, Array]:
+    """The lines worth denoising, and for every line the one among them that stands for it.
+
+    That leaves out empty margins, and the exact repeats of nearest-neighbour resampling, whose noise would
+    pass for signal.
+    """
+    values, missing = np.moveaxis(values, axis, 0), np.moveaxis(missing, axis, 0)
+    first, last = np.flatnonzero(~missing.all((1, 2)))[[0, -1]]
+    kept = np.arange(len(values)) == first
+    for line in range(first + 1, last + 1):
+        gaps = missing[line]
+        kept[line] = (
+            gaps.all()
+            or (gaps != missing[line - 1]).any()
+            or ((values[line] != values[line - 1]) > gaps).any()
+        )
+    if kept.sum() < (last - first) / MOST_REPEATS:
+        kept[first : last + 1] = True
+    return np.flatnonzero(kept), np.maximum(np.cumsum(kept) - 1, 0)
 
 
-def _widened(found: Findings, shape: tuple[int, ...], box: tuple[slice, slice], bands: Array) -> Findings:
-    """Findings about a part of a tile, placed in the whole of it."""
+def _tame(cube: Array) -> None:
+    """Pull in values far outside their band's range, unless the bands beside them are too."""
+    wild = np.nonzero((cube.max(2) > 1.5) | (cube.min(2) < -0.5))
+    for run in blocks(len(wild[0]), cube.shape[2]):
+        at = wild[0][run], wild[1][run]
+        usual = scipy.ndimage.median_filter(cube[at], (1, 5), mode="mirror")
+        cube[at] = np.clip(cube[at], 1.5 * np.minimum(usual, 0) - 0.5, 1.5 * np.maximum(usual, 1))
+
+
+def _widened(found: Findings, bands: Array, lines: tuple[Array, Array], missing: Array) -> Findings:
+    """Findings about some bands and lines of a tile, for all of them."""
     wide = {}
-    for name in (each.name for each in fields(found)):
-        values, axis = getattr(found, name), int("columns" in name)
-        wide[name] = np.zeros((shape[axis], shape[2])[-values.ndim :], values.dtype)
-        wide[name][(box[axis], bands)[-values.ndim :]] = values
+    for name, values in vars(found).items():
+        wide[name] = np.zeros((*values.shape[:-1], len(bands)), values.dtype)
+        wide[name][..., bands] = values
+        if values.ndim == 2:
+            axis = int("columns" in name)
+            wide[name] = wide[name][lines[axis]] & ~missing.all(1 - axis)
     return Findings(**wide)
 
 
@@ -81,8 +109,9 @@ def denoise_tile(
 ) -> tuple[Array, Outcome]:
     """Returns stored values of the job's type. What stands in the place of missing ones means nothing."""
     check_installed(job.model)
-    model, present = MODELS[job.model], np.asarray(~missing.all(2))
-    box = _bounds(present.any(1)), _bounds(present.any(0))
+    model = MODELS[job.model]
+    (rows, row_of), (columns, column_of) = (_distinct_lines(values, missing, axis) for axis in (0, 1))
+    box: Any = ... if (len(rows), len(columns)) == values.shape[:2] else np.ix_(rows, columns)
     gaps = missing[box]
     cube = job.scaling.apply(values[box], gaps)
     counts = np.full(cube.shape[2], gaps[..., 0].size)
@@ -90,11 +119,13 @@ def denoise_tile(
         counts -= gaps.sum((0, 1))
         fill_gaps(cube, gaps)
     # A band that varies across the scene may still be flat or absent here.
-    usable = (cube.min(0).min(0) < cube.max(0).max(0)) & (counts >= LEAST_PIXELS)
+    usable = (cube.min(0).min(0) < cube.max(0).max(0)) & (counts >= model.least_pixels)
     if usable.sum() < model.least_bands:
-        return cast(np.where(missing, 0, values), job.dtype), Outcome(0 * counts)
+        return np.ascontiguousarray(cast(np.where(missing, 0, values), job.dtype)), Outcome(0 * counts)
     if not usable.all():
         cube, gaps = cube.compress(usable, 2), gaps.compress(usable, 2)
+    if not model.keeps_far_values:
+        _tame(cube)
 
     with thread_pool(job.threads) as pool:
         problem = Problem(cube, gaps if gaps.any() else None, job.sigma or 0.0, pool, on_step)
@@ -108,9 +139,8 @@ def denoise_tile(
     result = np.zeros(values.shape, job.dtype)
     result[..., ~usable] = cast(np.where(missing[..., ~usable], 0, values[..., ~usable]), job.dtype)
     scaling = Scaling(job.scaling.low[usable], job.scaling.span[usable])
-    for run in blocks(len(cube), cube[0].size):
-        result[box][run, :, slice(None) if usable.all() else usable] = cast(
-            scaling.undo(solution.cube[run]), job.dtype
-        )
-    found = found and _widened(found, values.shape, box, usable)
+    for run in blocks(len(values), values[0].size):
+        restored = scaling.undo(solution.cube[row_of[run]].take(column_of, 1))
+        result[run, :, slice(None) if usable.all() else usable] = cast(restored, job.dtype)
+    found = found and _widened(found, usable, (row_of, column_of), missing)
     return result, Outcome(counts * usable, solution.steps, solution.converged, found)

@@ -1,0 +1,45 @@
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+from scenes import degrade, scene
+
+import hsidenoise
+from hsidenoise.cli.main import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("HSIDENOISE_DEBUG", raising=False)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command line, given as one string or as words, and check its exit code."""
+
+    def run(*words, code=0):
+        capsys.readouterr()
+        status = main(words[0].split() if len(words) == 1 else [str(word) for word in words])
+        out, err = capsys.readouterr()
+        assert status == code, err
+        assert "unexpected" not in err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def pair():
+    """clean.tif and noisy.tif, 40×36×12, in sensor units."""
+    clean = scene(40, 36, 12)
+    cubes = {"clean": clean, "noisy": degrade(clean, 0.05, 0.1)}
+    cubes = {name: (1000 + 4000 * cube).astype("uint16") for name, cube in cubes.items()}
+    for name, cube in cubes.items():
+        hsidenoise.write(f"{name}.tif", cube)
+    return SimpleNamespace(**cubes)
