@@ -55,6 +55,8 @@ FORMS = {
     "UTF-16 from Notepad": HEADER.replace("\n", "\r\n").encode("utf-16"),
     "UTF-16 without a mark": HEADER.encode("utf-16-be"),
     "UTF-32": HEADER.encode("utf-32"),
+    "a stray byte in UTF-8": HEADER.encode() + b"; caf\xe9\n",
+    "trailing spaces": HEADER.replace("\n", "  \n"),
     "CRLF": HEADER.replace("\n", "\r\n"),
     "CR": HEADER.replace("\n", "\r"),
     "tabs": HEADER.replace(" = ", "\t=\t").replace(", ", "\t,"),

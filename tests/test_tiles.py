@@ -1,5 +1,6 @@
 """Scenes larger than one tile: blending, memory and resuming."""
 
+import itertools
 import tracemalloc
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from hsidenoise.io import base
 from hsidenoise.io.memory import ArrayCube
 from hsidenoise.models.registry import MODELS
 from hsidenoise.pipeline import denoise, memory, tiles
+from hsidenoise.pipeline.task import Outcome
 
 CLEAN = scene(120, 100, 36)
 NOISY = degrade(CLEAN, 0.1, 0.2)
@@ -42,13 +44,22 @@ def test_windows_cover_a_cube_once_and_start_on_the_writers_blocks(rows, columns
 
 
 @pytest.mark.parametrize("name", ["auto", "nonmfwtnn"])
-def test_tiles_are_about_as_good_and_leave_no_seams(name):
+def test_tiles_are_about_as_good_as_the_whole(name):
     whole, tiled = (hsidenoise.denoise(NOISY, model=name, tile=edge) for edge in (None, 80))
     assert not np.array_equal(whole, tiled)
     assert psnr(CLEAN, tiled) > psnr(CLEAN, whole) - 1
-    for axis, edges in ((0, [39, 79]), (1, [19, 79])):
-        jumps = abs(np.diff(tiled - whole, axis=axis)).mean((1 - axis, 2))
-        assert jumps[edges].max() < 1.2 * np.median(jumps)
+
+
+def test_tiles_that_disagree_are_blended_without_a_step(monkeypatch):
+    levels = itertools.cycle([0, 1, 1, 0])
+
+    def flat(job, values, *rest):
+        return np.full(values.shape, next(levels), "float32"), Outcome(np.ones(36))
+
+    monkeypatch.setattr(denoise, "denoise_tile", flat)
+    result = hsidenoise.denoise(NOISY, tile=80)
+    assert (result[0, 0, 0], result[0, -1, 0], result[-1, 0, 0]) == (0, 1, 1)
+    assert max(abs(np.diff(result, axis=axis)).max() for axis in (0, 1)) < 0.05
 
 
 @pytest.mark.parametrize("name", [name for name, model in MODELS.items() if not model.extra])

@@ -85,19 +85,26 @@ def infer(array: Any, kept: Sequence[int], band_counts: set[int], label: str, *,
         return _BY_BAND_AXIS[matching[0]]
     among = matching or [0, 1, 2]
     likeliest = _simplest_axis(array, kept, among)
+    if likeliest == 1 and not matching and shape[0] != shape[2]:
+        likeliest = None  # too rare an order to go by the values alone
     if likeliest == 2:
         return "yxb"
     subject = f"{label} ({shape_text(shape)}) does not say which axis holds the bands"
     if bands_last and 2 in among:
-        if likeliest is not None and (likeliest == 0 or shape[0] == shape[2]):
-            warn(
-                f"{subject}. It is read as rows,columns,bands, but its values suggest "
-                f"--axes {spelled(_BY_BAND_AXIS[likeliest])}."
-            )
+        if likeliest is not None:
+            advice = f"its values suggest --axes {spelled(_BY_BAND_AXIS[likeliest])}"
+            warn(f"{subject}. It is read as rows,columns,bands, but {advice}.")
         return "yxb"
-    if likeliest is None and (matching or shape[0] != shape[1] == shape[2]):
-        options = " or ".join(f"--axes {spelled(_BY_BAND_AXIS[axis])}" for axis in reversed(among))
-        raise HsiError(f"{subject}. Pass {options}.")
-    axes = _BY_BAND_AXIS[2 if likeliest is None else likeliest]
-    warn(f"{subject}. It is read as {spelled(axes)}; pass --axes if that is wrong.")
-    return axes
+    # Two equal lengths suggest a square picture. Only where nothing disagrees is an order assumed.
+    odd_one = next((axis for axis in range(3) if shape[axis - 1] == shape[axis - 2] != shape[axis]), None)
+    if likeliest is not None and (matching or likeliest == odd_one):
+        order = _BY_BAND_AXIS[likeliest]
+    elif not matching and (odd_one == 2 or (likeliest is None and odd_one != 0)):
+        order = "yxb"
+    else:
+        ranked = sorted(reversed(among), key=lambda axis: axis != likeliest)
+        raise HsiError(
+            f"{subject}. Pass {' or '.join(f'--axes {spelled(_BY_BAND_AXIS[axis])}' for axis in ranked)}."
+        )
+    warn(f"{subject}. It is read as {spelled(order)}; pass --axes if that is wrong.")
+    return order

@@ -1,6 +1,5 @@
 """The text of an ENVI header. GDAL and spectral each misread some real ones without a word."""
 
-import codecs
 import re
 import textwrap
 from collections.abc import Iterable
@@ -35,13 +34,11 @@ def decode(data: bytes) -> str:
         text = data[:400].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
         if text[:4].upper() == "ENVI":
             return data.decode(encoding, "replace").lstrip("\ufeff")
-    data = data.removeprefix(codecs.BOM_UTF8)
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            pass
-    return data.decode("latin-1")
+    # UTF-8, in which any stray byte is taken for Windows' Latin-1.
+    text = data.decode("utf-8-sig", "surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"), text
+    )
 
 
 def _braced(key: str, lines: list[str], start: int) -> tuple[str, int] | None:
@@ -71,7 +68,7 @@ def _braced(key: str, lines: list[str], start: int) -> tuple[str, int] | None:
 
 def parse(data: bytes, name: str) -> Header:
     """The entries by lower-case key."""
-    lines = re.split(r"\r\n|\r|\n", re.sub("[\0\x1a]", " ", decode(data)))
+    lines = [line.rstrip() for line in re.split(r"\r\n|\r|\n", re.sub("[\0\x1a]", " ", decode(data)))]
     filled = [number for number, line in enumerate(lines) if line.strip() and line.lstrip()[0] != ";"]
     if not filled or not lines[filled[0]].strip().upper().startswith("ENVI"):
         raise HsiError(f"{name} is not an ENVI header: it does not start with the word ENVI. Check the file.")

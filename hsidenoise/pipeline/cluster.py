@@ -105,9 +105,15 @@ def connect(address: str) -> Iterator[Cluster]:
             "--scheduler needs Dask. "
             "Install it with 'pip install \"dask[distributed]\"' (the extra hsidenoise[distributed])."
         ) from None
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)  # it logs tracebacks for the failures that we explain
+    # They log tracebacks for the failures that we explain.
+    names = [
+        name
+        for name in logging.root.manager.loggerDict
+        if name.startswith(("distributed", "tornado", "asyncio"))
+    ]
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     client = None
     try:
         with dask.config.set({"distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s"}):
@@ -125,4 +131,5 @@ def connect(address: str) -> Iterator[Cluster]:
         if client:
             with suppress(Exception):
                 client.close(timeout=CONNECT_SECONDS)
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)

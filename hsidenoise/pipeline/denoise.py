@@ -105,13 +105,12 @@ class Run:
             raise HsiError(f"{name} holds no valid values, only nodata. Check the file, or --nodata.")
         if usable < self.model.least_bands:
             reasons = f" ({skipped_text(self.skipped)})" if self.skipped else ""
-            advice = (
-                "Pass --include-bad-bands"
-                if "marked bad" in reasons
-                else "Use --model auto"
-                if usable >= MODELS["auto"].least_bands
-                else "Give a cube with more"
-            )
+            if usable + list(self.skipped.values()).count("marked bad") >= self.model.least_bands:
+                advice = "Pass --include-bad-bands"
+            else:
+                advice = (
+                    "Use --model auto" if usable >= MODELS["auto"].least_bands else "Give a cube with more"
+                )
             raise HsiError(
                 f"{name} has {counted(usable, 'usable band')}{reasons}, and "
                 f"{self.settings.model} needs at least "

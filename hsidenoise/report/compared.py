@@ -9,7 +9,8 @@ import numpy as np
 from hsidenoise.models.registry import MODELS, parameter_text
 from hsidenoise.noise.simulate import CASES
 from hsidenoise.pipeline.compare import NOISY, Comparison, Trial
-from hsidenoise.quality.indices import INDICES
+from hsidenoise.pipeline.profiles import Look
+from hsidenoise.quality.indices import INDICES, Scores
 from hsidenoise.report import page
 from hsidenoise.report.scored import LEGEND, index_table, table_content
 from hsidenoise.report.text import Table, csv_text, encoded
@@ -104,9 +105,13 @@ def _studies(swept: str | None, trials: list[Trial]) -> list[str]:
         html.append(
             figure(f"{INDICES[key][0]} against {swept}", lines, str(swept), INDICES[key][0], dots=True)
         )
-    if traced := [(each.entrant.label, np.array(each.trace).T) for each in trials if len(each.trace)]:
+    if traced := [
+        (each.entrant.label, np.array(each.trace).T, i)
+        for i, each in enumerate(trials[1:])
+        if len(each.trace)
+    ]:
         for row, name in enumerate(("MPSNR", "MSSIM", "Relative change"), 1):
-            lines = [Line(label, steps[0], steps[row]) for label, steps in traced]
+            lines = [Line(label, steps[0], steps[row], role) for label, steps, role in traced]
             html.append(figure(f"{name} after each step", lines, "step", name, log="y" * (row == 3)))
     return html
 
@@ -136,9 +141,9 @@ def _page(result: Comparison) -> bytes:
         )
 
     def section(case: int, trials: list[Trial]) -> str:
-        done = [
-            (each.look, each.scores, "noisy" * (each.entrant.model == NOISY))
-            for each in trials
+        done: list[tuple[Look, Scores, str | int]] = [
+            (each.look, each.scores, number - 1 if number else "noisy")
+            for number, each in enumerate(trials)
             if each.look and each.scores
         ]
         leaders = sorted(done[1:], key=lambda each: -each[1].indices["mpsnr"])[:MOST_LINES]

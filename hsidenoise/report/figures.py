@@ -10,7 +10,7 @@ from hsidenoise.cube import Array
 from hsidenoise.pipeline.profiles import Look, View
 from hsidenoise.quality.indices import Scores
 from hsidenoise.report import page
-from hsidenoise.report.plots import Line, chart
+from hsidenoise.report.plots import Line, Role, chart
 
 MISSING_COLOUR = (214, 196, 240)
 GREY, COLOUR = slice(0, 1), slice(1, 4)
@@ -94,7 +94,7 @@ def figure(
     )
 
 
-def spectral_line(view: View, label: str, values: Mapping[int, float], role: str = "") -> Line:
+def spectral_line(view: View, label: str, values: Mapping[int, float], role: Role = "") -> Line:
     """`values` by band. Bands left out of it, or out of the run, make gaps."""
     bands = np.arange(max(view.live) + 1)
     x = np.array(view.wavelengths_nm)[bands] if view.wavelengths_nm else bands + 1.0
@@ -108,7 +108,7 @@ def spectral_axis(view: View) -> str:
     return "wavelength (nm)" if view.wavelengths_nm else "band"
 
 
-def score_figures(view: View, scored: Sequence[tuple[str, Scores, str]]) -> list[str]:
+def score_figures(view: View, scored: Sequence[tuple[str, Scores, Role]]) -> list[str]:
     """From each cube's name, scores and role."""
     return [
         figure(
@@ -124,7 +124,7 @@ def score_figures(view: View, scored: Sequence[tuple[str, Scores, str]]) -> list
     ]
 
 
-def look_figures(painter: Painter, looks: Sequence[tuple[Look, str]]) -> list[str]:
+def look_figures(painter: Painter, looks: Sequence[tuple[Look, Role]]) -> list[str]:
     """Mean profiles and spectra, from each cube's look and role."""
     view, columns = painter.view, len(looks[0][0].profile)
     first = max(0, (columns - MOST_POINTS) // 2)

@@ -1,6 +1,7 @@
 """Line charts. Importing this module imports matplotlib."""
 
 import io
+import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,12 +22,23 @@ _ROLES: dict[str, dict[str, Any]] = {
 }
 
 
+# "noisy" and "reference" have their own look, a number picks one for good, and "" takes the next.
+Role = str | int
+
+
+def _style(role: Role) -> dict[str, Any]:
+    if isinstance(role, str):
+        return _ROLES[role]
+    dashes, colour = divmod(role, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": DASHES[dashes % len(DASHES)], "linewidth": 1.2}
+
+
 @dataclass(frozen=True)
 class Line:
     label: str
     x: Any
     y: Any
-    role: str = ""  # "noisy" and "reference" have their own look
+    role: Role = ""
 
 
 def chart(
@@ -37,14 +49,9 @@ def chart(
         warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of empty logarithmic axes
         legend_rows = (len(lines) + 2) // 3 if len(lines) > 1 else 0
         figure = Figure(figsize=(5.6, 3.1 + 0.2 * legend_rows), layout="constrained")
-        axes, handles, plain = figure.subplots(), [], 0
+        axes, handles, unused = figure.subplots(), [], itertools.count()
         for line in lines:
-            style = _ROLES.get(line.role) or {
-                "color": COLOURS[plain % len(COLOURS)],
-                "linestyle": DASHES[plain // len(COLOURS) % len(DASHES)],
-                "linewidth": 1.2,
-            }
-            plain += line.role not in _ROLES
+            style = _style(next(unused) if line.role == "" else line.role)
             handles += axes.plot(
                 line.x, line.y, marker="o" if dots or len(line.x) < 4 else "", markersize=3, **style
             )
