@@ -102,7 +102,7 @@ def infer(array: Any, kept: Sequence[int], band_counts: set[int], label: str, *,
     elif not matching and (odd_one == 2 or (likeliest is None and odd_one != 0)):
         order = "yxb"
     else:
-        ranked = sorted(reversed(among), key=lambda axis: axis != likeliest)
+        ranked = sorted(among, key=lambda axis: (axis != likeliest, -axis))
         raise HsiError(
             f"{subject}. Pass {' or '.join(f'--axes {spelled(_BY_BAND_AXIS[axis])}' for axis in ranked)}."
         )

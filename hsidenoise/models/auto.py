@@ -20,6 +20,7 @@ FINE = (
     Pass(4, 90, 16, piloted=True),
     Pass(3, 40, 24, piloted=True),
 )
+LEADING = 16  # the images that get every pass; fainter ones only get the first of the last turn
 # So few bands cannot predict each other well enough: they need their neighbours in space from the start.
 FEW_BANDS = 32
 SCHEDULE = [()] * SPECTRAL_TURNS + [ROUGH] * 2 + [FINE]
@@ -51,13 +52,21 @@ class _SpatialFilter:
     def __call__(self, images: Array, pilot: Array) -> tuple[Array, Array]:
         if self.sources is not None:
             images, pilot = images[self.sources], pilot[self.sources]
-        results = []
-        for number, plan in enumerate(self.passes):
-            results.append(self._one_pass(images, pilot, plan, 10 * self.fit.turns + number))
-            pilot = results[-1][0]
-        results = results[1:] or results
-        self.result = result = np.mean([each for each, _ in results], axis=0)
-        return result, results[0][1]
+        first, *later = self.passes
+        gains = self.fit.space.gains
+        result, leading = images * gains.astype(np.float32), np.s_[..., :LEADING]
+        some = ... if later else leading
+        result[some], gains[some] = self._one_pass(images[some], pilot[some], first, 10 * self.fit.turns)
+        pilot, total = result[leading], np.zeros_like(result[leading])
+        for number, plan in enumerate(later, 1):
+            pilot, gain = self._one_pass(images[leading], pilot, plan, 10 * self.fit.turns + number)
+            total += pilot / len(later)
+            if number == 1:
+                gains[:LEADING] = gain
+        if later:
+            result[leading] = total
+        self.result = result
+        return result, gains
 
 
 def denoise(problem: Problem) -> Solution:

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hsidenoise.cube import Array
 from hsidenoise.threads import Pool, blocks
 
-REGION = 128  # patches are clustered within regions of about this edge, which bounds time and memory
+REGION = 152  # patches are clustered within regions of up to this edge, which bounds time and memory
 GUIDES = 6  # the leading images, by which patches are compared
 FEATURES = 16
 # The pilot holds some of the very noise being filtered, which makes its covariance too confident.
@@ -106,7 +106,7 @@ def _filter_group(
 
 
 def _regions(length: int) -> list[slice]:
-    return blocks(length, 1, -(-length // max(1, round(length / REGION))))
+    return blocks(length, 1, -(-length // -(-length // REGION)))
 
 
 def filter_images(

@@ -92,7 +92,7 @@ MODELS = {
         "block matching and 4-D filtering after tensor robust PCA",
         "two_stage:bm4d",
         _ALONG_BANDS,
-        copies=60,
+        copies=280,
         extra="bm4d",
     ),
 }

@@ -95,7 +95,7 @@ class Fit:
         )
         images = self.images(self.observation)
         if image_filter is None or not space.rank:
-            gains = np.maximum(1 - 1 / space.variances, 0)
+            gains = space.gains
             images *= gains.astype(np.float32)
         else:
             images, gains = image_filter(images, self.images(self.estimate))

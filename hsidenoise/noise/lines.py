@@ -54,9 +54,13 @@ def are_all_striped(sums: Array, counts: Array) -> bool:
     """Whether, in some bands, the two halves of nearly every line agree on how it differs from the next."""
     halves = zip(np.split(sums, 2, axis=1), np.split(counts, 2, axis=1), strict=True)
     first, second = (np.diff(total.sum(1) / np.maximum(count.sum(1), 1), axis=0) for total, count in halves)
-    votes = np.sign(first * second)
+    seen = counts.min(1) > 1
+    votes = np.sign(first * second) * (seen[1:] & seen[:-1])
     cast = np.abs(votes).sum(0)
-    return bool(np.mean(votes.sum(0) > np.maximum(0.5 * cast, 3.5 * np.sqrt(cast))) > 0.1)
+    agree = votes.sum(0) > np.maximum(0.5 * cast, 3.5 * np.sqrt(cast))
+    # For Gaussian offsets the median square is 0.45 of the mean; for a few large ones, far less.
+    squares = (first + second) ** 2
+    return bool(np.mean(agree & (np.median(squares, axis=0) > 0.2 * squares.mean(0))) > 0.1)
 
 
 def shrink_offsets(measured: Array, variance: Array) -> tuple[Array, Array]:

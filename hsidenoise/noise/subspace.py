@@ -27,6 +27,11 @@ class Subspace:
     def rank(self) -> int:
         return self.basis.shape[1]
 
+    @property
+    def gains(self) -> Array:
+        """The Wiener factor of each direction."""
+        return np.maximum(1 - 1 / self.variances, 0)
+
     def clear_rank(self, pixels: int, margin: float = 1) -> int:
         """How many directions, with the mean, hold more signal than a fit to `pixels` adds noise."""
         return 1 + int((self.variances - 1 > margin * (1 + len(self.mean) / pixels)).sum())

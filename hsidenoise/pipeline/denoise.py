@@ -35,7 +35,7 @@ from hsidenoise.pipeline.survey import (
 )
 from hsidenoise.pipeline.task import Job, Scaling, denoise_tile
 from hsidenoise.pipeline.values import Block, holds, merge
-from hsidenoise.threads import thread_pool
+from hsidenoise.threads import thread_pool, usable_cores
 from hsidenoise.version import __version__
 from hsidenoise.wording import counted, shape_text, size_text
 
@@ -161,18 +161,22 @@ class Run:
             self.model, bands, max(source.dtype.itemsize, self.dtype.itemsize)
         )
         fixed += source.resident
-        most = (self.budget - fixed) // per_pixel
+        for_threads = max(0, int(memory.THREAD_SHARE * (self.budget - fixed)))
+        most = (self.budget - fixed - for_threads) // per_pixel
+        threads = min(self.settings.threads or usable_cores(), 2 + for_threads // memory.THREAD_BYTES)
+        self.job = replace(self.job, threads=threads)
         edges = DiskStore.earlier_edges(folder, self.identity) if folder and resume else None
         if edges is None and edge:
             edges = min(edge, rows), min(edge, columns)
         least = edges or (min(rows, tiles.LEAST_EDGE), min(columns, tiles.LEAST_EDGE))
         if math.prod(least) > most:
+            needed = 1.01 * fixed + math.prod(least) * per_pixel / (1 - memory.THREAD_SHARE)
             whole = (
                 f", {size_text(source.resident)} of it for a MAT version 5 file that cannot stream"
                 * bool(source.resident)
             )
             raise HsiError(
-                f"{source.name} needs {size_text(fixed + math.prod(least) * per_pixel)} of "
+                f"{source.name} needs {size_text(needed)} of "
                 "memory with tiles of "
                 f"{shape_text(least)}{whole}, and {size_text(self.budget)} is allowed. "
                 f"Raise --max-memory{' or lower --tile' * bool(edge)}."
