@@ -33,7 +33,7 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog="Start with: hsidenoise denoise scene.hdr clean.tif --report report.html")
+@app.callback(epilog="Start with:\n\nhsidenoise denoise scene.hdr clean.tif --report report.html")
 def hsidenoise(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
