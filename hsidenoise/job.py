@@ -44,7 +44,10 @@ class FileJob:
             return False
         try:
             with muted(), open_cube(self.target) as done:
-                recorded = done.meta.history[-1].split() if done.meta.history else []
+                same_input = self.selection.nodata is None or str(done.meta.nodata) == str(
+                    float(self.selection.nodata)
+                )
+                recorded = done.meta.history[-1].split() if done.meta.history and same_input else []
         except HsiError:
             recorded = []
         asked = ["denoise", *self.settings.words()]
@@ -66,7 +69,9 @@ class FileJob:
             summary = denoise_to_file(
                 source, settings, output, residual, resume=self.resume, cluster=cluster, progress=progress
             )
-            denoised.write_reports(self.reports, summary, source, self.target)
+            if self.reports:
+                with muted(), open_cube(output.files[0]) as result:
+                    denoised.write_reports(self.reports, summary, source, result)
         return summary
 
 

@@ -26,3 +26,7 @@ def listed(items: Sequence[str], most: int = 8) -> str:
 def number_text(value: float) -> str:
     """The shortest text that reads back as the same number."""
     return repr(value if isinstance(value, int) else float(value)).removesuffix(".0")
+
+
+def parameter_text(value: float | tuple[float, ...]) -> str:
+    return ":".join(map(number_text, value)) if isinstance(value, tuple) else number_text(value)

@@ -7,7 +7,8 @@ import pytest
 from scenes import ROOT
 
 from hsidenoise.cli.manual import pages
-from hsidenoise.models.registry import MODELS, parameter_text
+from hsidenoise.models.registry import MODELS
+from hsidenoise.wording import parameter_text
 
 DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -59,14 +59,7 @@ def compare(
     bands: shared.Bands = None,
     include_bad_bands: shared.IncludeBad = False,
     json: shared.Json = False,
-    report: Annotated[
-        list[Path] | None,
-        option(
-            OUTPUT,
-            "FILE",
-            "Write the table as .csv, .json, .md or .tex, or a page with pictures as .html. May be repeated.",
-        ),
-    ] = None,
+    report: shared.TableReports = None,
     trace: Annotated[
         Path | None,
         option(

@@ -32,14 +32,7 @@ def evaluate(
     per_band: Annotated[
         Path | None, option(OUTPUT, "FILE.csv", "Write each band's PSNR, SSIM and FSIM.")
     ] = None,
-    report: Annotated[
-        list[Path] | None,
-        option(
-            OUTPUT,
-            "FILE",
-            "Write the table as .csv, .json, .md or .tex, or a page with pictures as .html. May be repeated.",
-        ),
-    ] = None,
+    report: shared.TableReports = None,
     overwrite: shared.Overwrite = False,
     quiet: shared.Quiet = False,
 ) -> None:

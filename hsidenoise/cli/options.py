@@ -50,6 +50,14 @@ Format = Annotated[
         "By default, what the output's name says.",
     ),
 ]
+TableReports = Annotated[
+    list[Path] | None,
+    option(
+        OUTPUT,
+        "FILE",
+        "Write the table as .csv, .json, .md or .tex, or a page with pictures as .html. May be repeated.",
+    ),
+]
 Overwrite = Annotated[bool, option(OUTPUT, None, "Replace outputs that exist.", "--overwrite")]
 Quiet = Annotated[bool, option(OUTPUT, None, "Print no progress or summary.", "--quiet", "-q")]
 Json = Annotated[bool, option(OUTPUT, None, "Print JSON.", "--json")]

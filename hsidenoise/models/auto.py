@@ -18,7 +18,7 @@ FINE = (
     Pass(3, 150, 8, piloted=False),
     Pass(3, 60, 16, piloted=True),
     Pass(4, 90, 16, piloted=True),
-    Pass(3, 40, 24, piloted=True),
+    Pass(3, 40, 16, piloted=True),
 )
 LEADING = 16  # the images that get every pass; fainter ones only get the first of the last turn
 # So few bands cannot predict each other well enough: they need their neighbours in space from the start.
@@ -89,10 +89,13 @@ def denoise(problem: Problem) -> Solution:
             fit.start(fit.correlation.strides)
         spatial.result = None
         fit.turn(spatial if spatial.passes else None)
-        if done == 1 and spatial.result is not None:
-            fit.predict(spatial.result, refine_spectra(fit, spatial.result), fit.space.mean)
-        if done == 1:
+        if spatial.passes is FINE:
+            if spatial.result is not None:
+                fit.predict(spatial.result, refine_spectra(fit, spatial.result), fit.space.mean)
             restore_smooth(fit)
             restore_areas(fit)
+            # Undoing the clipping may pass the values that were seen, but only as far as noise can tell.
+            low, high = problem.cube.min(0).min(0), problem.cube.max(0).max(0)
+            np.clip(fit.estimate, low - 3 * fit.sigma, high + 3 * fit.sigma, out=fit.estimate)
         report(done)
     return Solution(fit.estimate, fit.turns, findings=fit.findings())

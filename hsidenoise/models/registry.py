@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hsidenoise.errors import HsiError, UsageError
-from hsidenoise.wording import number_text
 
 
 @dataclass(frozen=True)
@@ -154,7 +153,3 @@ def resolve(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
         advice = f"It belongs to --model {', '.join(owners)}." if owners else "No model has it."
         raise UsageError(f"the model {name} has no parameter {flag(parameter)}. {advice}")
     return {**defaults, **{key: _checked(key, value) for key, value in given.items()}}
-
-
-def parameter_text(value: Any) -> str:
-    return ":".join(map(number_text, value)) if isinstance(value, tuple) else number_text(value)

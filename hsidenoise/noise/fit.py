@@ -6,6 +6,7 @@ expectation propagation with one variance a band.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from hsidenoise.noise.correlation import Correlation, measure_correlation
 from hsidenoise.noise.findings import Findings
 from hsidenoise.noise.mixture import LEAST_SIGMA, Judge, Tally
 from hsidenoise.noise.start import cap_piles, first_guess, mark
-from hsidenoise.noise.subspace import Subspace, find_subspace, line_centres
+from hsidenoise.noise.subspace import COARSE, Subspace, find_subspace, line_centres
 from hsidenoise.threads import Pool, blocks
 
 # Takes eigen-images with unit noise and the last estimate of them. Returns them filtered, and for
@@ -83,7 +84,7 @@ class Fit:
             ]
             self.correlation = measure_correlation(residual)
         repeats = self.correlation.repeats
-        smooth = image_filter is not None and repeats == 1
+        smooth = image_filter is not None and repeats == 1 and min(self.present.shape) >= COARSE
         space = self.space = find_subspace(
             self.observation,
             self.noise,
@@ -174,6 +175,8 @@ class Fit:
         self.pool.map(finish, self.runs)
         self.noise = np.maximum(self.sigma * np.sqrt(information) / efficiency, LEAST_SIGMA)
         self.mixture = self.mixture.refit(tally, with_slope=self.turns >= self.rough_until)
+        floor = self.marks.step**2 / 12 / (1 - self.leverage)  # rounding is noise too
+        self.mixture = replace(self.mixture, variance=np.maximum(self.mixture.variance, floor))
         self.mixture = cap_piles(self.mixture, self.cube, self.prediction, self.marks)
 
     def _move_stripes(self, axis: int, pull: Array, trust: Array, tally: Tally) -> Array:
@@ -182,7 +185,7 @@ class Fit:
         if self.cube.shape[axis] >= lines.SHORTEST_LINE:
             variance = self.mixture.variance * tally.variance_ratio
             shift, doubt = lines.line_means(pull, trust, variance, self.correlation.inflation(axis))
-            if self.turns < self.rough_until and self.all_striped is None:
+            if self.turns < self.rough_until and self.all_striped is None and len(old) >= lines.SHORTEST_LINE:
                 self.all_striped = axis if lines.are_all_striped(old[:, None] * trust + pull, trust) else None
             if axis == self.all_striped and self.space.rank:
                 profiles = np.squeeze(line_centres(self.prediction, self.present, axis)) + old + shift
@@ -206,7 +209,7 @@ class Fit:
             return np.array([np.abs(self.bumps.T @ flat.T).max(0), np.einsum("ij,ij->i", flat, flat)])
 
         scores, energy = np.concatenate(self.pool.map(suspicion, self.runs), axis=1)
-        rough = energy > max(np.median(energy) + 1.5 * bands, np.quantile(energy, 0.95))
+        rough = energy > min(np.median(energy), 3 * bands) + 1.5 * bands
         suspects = np.flatnonzero(rough | (scores > max(rare.SUSPECT, np.quantile(scores, 0.95))))
         judge, odds = Judge(self.mixture, 1), self.mixture.impulse_odds().astype(np.float32)
 

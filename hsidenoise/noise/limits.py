@@ -12,19 +12,27 @@ RUN = 13  # bands
 RUN_EVIDENCE = 14  # the log-likelihood that a run must gain over impulses
 
 
-def _band_piles(values: Array) -> tuple[float, float]:
+def _step(levels: Array) -> float:
+    """The spacing of levels that lie on a grid, or 0."""
+    gaps = np.diff(levels[: max(4, len(levels) // 2)][-200:])
+    if len(gaps) < 2:
+        return 0.0
+    multiples = gaps / gaps.min()
+    return float(gaps.min()) if np.abs(multiples - np.rint(multiples)).max() < 0.01 and np.median(multiples) < 1.5 else 0.0
+
+
+def _band_piles(levels: Array, counts: Array) -> tuple[float, float]:
     """The pile in each tail of one band, or NaN. Stripes added after clipping may lie beyond it."""
-    levels, counts = np.unique(values, return_counts=True)
     if len(levels) < 4:
         return np.nan, np.nan
 
     def lowest(levels: Array, counts: Array) -> float:
-        tail = int(np.searchsorted(np.cumsum(counts), 0.2 * len(values))) + 1
+        tail = int(np.searchsorted(np.cumsum(counts), 0.2 * counts.sum())) + 1
         peak = int(counts[:tail].argmax())
         around = np.concatenate([counts[max(0, peak - 4) : peak], counts[peak + 1 : peak + 5]])
         # A pile with values beyond it needs to be far clearer than one at the very end.
         least = (
-            PILE_RATIO * np.median(around) if peak == 0 else max(10 * np.median(around), len(values) / 200)
+            PILE_RATIO * np.median(around) if peak == 0 else max(10 * np.median(around), counts.sum() / 200)
         )
         return float(levels[peak]) if counts[peak] >= least else np.nan
 
@@ -50,14 +58,15 @@ def _is_crossed(pile: Array, beyond: Array) -> bool:
     return bool(inside.sum() > 0.02 * pile.sum())
 
 
-def limit_sides(band: Array) -> tuple[Array, Array]:
+def limit_sides(band: Array) -> tuple[Array, Array, float]:
     """Sort out the piled values of one band, in which NaN marks missing ones.
 
-    Returns −1 on a lower limit, +1 on an upper one and 0 elsewhere; and a mask of scattered values
-    that share one level inside the limits, which only impulses do.
+    Returns −1 on a lower limit, +1 on an upper one and 0 elsewhere; a mask of scattered values
+    that share one level inside the limits, which only impulses do; and the step that values are rounded to.
     """
     sides, spikes = np.zeros(band.shape, np.int8), np.zeros(band.shape, bool)
-    for side, limit in zip((-1, 1), _band_piles(band[~np.isnan(band)]), strict=True):
+    levels, counts = np.unique(band[~np.isnan(band)], return_counts=True)
+    for side, limit in zip((-1, 1), _band_piles(levels, counts), strict=True):
         if np.isnan(limit):
             continue
         pile, signed = band == limit, side * band
@@ -65,7 +74,7 @@ def limit_sides(band: Array) -> tuple[Array, Array]:
             sides[pile | _line_piles(signed) | _line_piles(signed.T).T] = side
         elif (pile[1:, 1:] & pile[:-1, :-1]).sum() < 0.5 * pile.sum():
             spikes |= pile
-    return sides, spikes
+    return sides, spikes, _step(levels)
 
 
 def steady_runs(piled: Array, shares: Array) -> Array:

@@ -1,6 +1,7 @@
 """A first guess at signal and noise. Neighbouring bands have the last word, so it erases no small object."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.ndimage
@@ -24,6 +25,7 @@ class Marks:
     sides: Array  # −1 or +1 on a limit
     dead: tuple[Array, Array]
     spike_share: Array
+    step: Array  # that each band is rounded to
 
 
 def mark(cube: Array, missing: Array | None, pool: Pool) -> Marks:
@@ -41,7 +43,7 @@ def mark(cube: Array, missing: Array | None, pool: Pool) -> Marks:
     dead = lines.dead_lines(*found[:2]), lines.dead_lines(*found[2:])
     valid &= ~dead[0]
     valid &= ~dead[1][:, None]
-    sides, spikes = _by_band(pool.map(lambda band: limit_sides(image(band)), bands))
+    sides, spikes, step = _by_band(pool.map(lambda band: limit_sides(image(band)), bands))
     for piled in (sides < 0, sides > 0, spikes):
         if piled.any():
             scene, lone = sort_out_runs(piled, valid)
@@ -49,10 +51,10 @@ def mark(cube: Array, missing: Array | None, pool: Pool) -> Marks:
             sides[lone], spikes[lone] = 0, piled[lone]
     spike_share = spikes.sum((0, 1)) / np.maximum(valid.sum((0, 1)), 1)
     valid &= ~spikes
-    return Marks(valid, sides, dead, spike_share)
+    return Marks(valid, sides, dead, spike_share, step)
 
 
-def _by_band(results: list[tuple[Array, ...]]) -> list[Array]:
+def _by_band(results: list[tuple[Any, ...]]) -> list[Array]:
     return [np.ascontiguousarray(np.moveaxis(np.array(each), 0, -1)) for each in zip(*results, strict=True)]
 
 
@@ -112,7 +114,7 @@ def first_guess(
     pool.map(start, range(bands) if strides else ())
     pool.map(predict, blocks(rows, columns * bands))
     *medians, size = _by_band(pool.map(measure, range(bands)))
-    variance = np.maximum(1.4826 * size.astype(float), 0.01) ** 2
+    variance = np.maximum(1.4826 * size.astype(float), np.maximum(marks.step / 2, 0.01)) ** 2
     offsets = []
     for length, median, count in zip((rows, columns), medians[::2], medians[1::2], strict=True):
         found = np.zeros(median.shape, np.float32)

@@ -35,6 +35,10 @@ class Entrant:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     swept: float | None = None
 
+    @property
+    def summary(self) -> str:
+        return MODELS[self.model].summary
+
 
 @dataclass(frozen=True)
 class Trial:

@@ -12,13 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import Array, Window, extent, within
+from hsidenoise.cube import Array
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.base import Blueprint, Reader, Writer, windows
 from hsidenoise.models.base import Step
 from hsidenoise.models.registry import MODELS
 from hsidenoise.noise.estimate import mean_sigma
 from hsidenoise.pipeline import memory, tiles
+from hsidenoise.pipeline.blend import blend
+from hsidenoise.pipeline.checks import check_size, check_type
 from hsidenoise.pipeline.cluster import Cluster
 from hsidenoise.pipeline.noise_table import BandNoise, NoiseTally
 from hsidenoise.pipeline.settings import Settings, history_line
@@ -29,12 +31,11 @@ from hsidenoise.pipeline.survey import (
     live_bands,
     robust_ranges,
     silent,
-    skipped_text,
     survey,
     warn_of_fill,
 )
 from hsidenoise.pipeline.task import Job, Scaling, denoise_tile
-from hsidenoise.pipeline.values import Block, holds, merge
+from hsidenoise.pipeline.values import Block, merge
 from hsidenoise.threads import thread_pool, usable_cores
 from hsidenoise.version import __version__
 from hsidenoise.wording import counted, shape_text, size_text
@@ -73,8 +74,8 @@ class Run:
         self.live = live_bands(source.shape[2], self.skipped)
         self.dtype = source.dtype if settings.dtype is None else settings.dtype
         self.valid_share = float(found.count.max()) / math.prod(source.shape[:2])
-        self._check_size(found)
-        self._check_type(found)
+        check_size(source, found, self.skipped, settings.model)
+        check_type(source, found, self.dtype)
         scaling = Scaling(*robust_ranges(found, self.live))
         sigma = settings.sigma or (self._sigma(found, scaling) if self.model.needs_sigma else None)
         self.job = Job(
@@ -98,51 +99,6 @@ class Run:
             "choice of --report": settings.measure and self.model.needs_sigma,
         }
         self.store: Store = MemoryStore()
-
-    def _check_size(self, found: Survey) -> None:
-        name, usable = self.source.name, int(self.live.sum())
-        if not found.count.any():
-            raise HsiError(f"{name} holds no valid values, only nodata. Check the file, or --nodata.")
-        if usable < self.model.least_bands:
-            reasons = f" ({skipped_text(self.skipped)})" if self.skipped else ""
-            if usable + list(self.skipped.values()).count("marked bad") >= self.model.least_bands:
-                advice = "Pass --include-bad-bands"
-            else:
-                advice = (
-                    "Use --model auto" if usable >= MODELS["auto"].least_bands else "Give a cube with more"
-                )
-            raise HsiError(
-                f"{name} has {counted(usable, 'usable band')}{reasons}, and "
-                f"{self.settings.model} needs at least "
-                f"{self.model.least_bands} to tell noise from signal. {advice}."
-            )
-        if (pixels := int(found.count[self.live].max())) < self.model.least_pixels:
-            raise HsiError(
-                f"{name} has {counted(pixels, 'valid pixel')}, and {self.settings.model} needs "
-                f"{self.model.least_pixels}. "
-                "Give a larger cube."
-            )
-
-    def _check_type(self, found: Survey) -> None:
-        source, dtype, nodata = self.source, self.dtype, self.source.meta.nodata
-        if dtype == source.dtype:
-            return
-        if nodata is not None and not holds(dtype, nodata):
-            raise HsiError(
-                f"{dtype} cannot hold the nodata value {nodata:g} of {source.name}. Choose another --dtype."
-            )
-        if dtype.kind != "f":
-            if found.non_finite and nodata is None:
-                raise HsiError(
-                    f"{source.name} holds NaN or infinity, which {dtype} cannot. "
-                    "Pass --nodata to stand for them."
-                )
-            low, high = found.low.min(), found.high.max()
-            if low < np.iinfo(dtype).min or high > np.iinfo(dtype).max or high - low < 16:
-                warn(
-                    f"{source.name} spans {low:g} to {high:g}, so rounding and clipping to "
-                    f"{dtype} loses detail."
-                )
 
     def _sigma(self, found: Survey, scaling: Scaling) -> float:
         sample = found.sample[:, self.live]
@@ -242,30 +198,15 @@ class Run:
             if isinstance(self.store, DiskStore):
                 self.store.drop_if_empty()
 
-    def _blend(self, window: Window, strengths: dict[int, float]) -> Array:
-        found = [
-            (tile, part) for tile in self.tiles if tile.number in strengths and (part := tile.overlap(window))
-        ]
-        if len(found) == 1 and found[0][1] == window:
-            return self.store.values(found[0][0].number, within(window, found[0][0].window))
-        total, blend = np.zeros(extent(window)), np.zeros((*extent(window), int(self.live.sum())))
-        weights = [strengths[tile.number] * tile.weights(within(part, tile.window)) for tile, part in found]
-        for (_, part), weight in zip(found, weights, strict=True):
-            total[within(part, window)] += weight
-        for (tile, part), weight in zip(found, weights, strict=True):
-            values = self.store.values(tile.number, within(part, tile.window))
-            blend[within(part, window)] += values * (weight / total[within(part, window)])[..., None]
-        return blend
-
     def write(self, writer: Writer, residual: Writer | None = None) -> Summary:
         source = self.source
         tally = NoiseTally((*source.shape[:2], int(self.live.sum())))
-        strengths, steps, unconverged = {}, 0, 0
+        solved, steps, unconverged = [], 0, 0
         for tile in (each for each in self.tiles if each.number in self.store):
             outcome = self.store.outcome(tile.number)
             tally.add_tile(tile, outcome)
             # A tile with a mere sliver of the scene yields to its neighbours.
-            strengths[tile.number] = float(outcome.counts.mean()) + 1e-6
+            solved.append((tile, float(outcome.counts.mean()) + 1e-6))
             steps, unconverged = max(steps, outcome.steps), unconverged + (not outcome.converged)
         if unconverged:
             where = f" in {unconverged} of {len(self.tiles)} tiles" * (len(self.tiles) > 1)
@@ -275,11 +216,14 @@ class Run:
             )
 
         for number, window in enumerate(parts := windows(source, writer.block), 1):
-            block, blend = Block.read(source, window), self._blend(window, strengths)
-            result = merge(block, blend, self.live, self.dtype, source.meta.nodata)
+            block, joined = (
+                Block.read(source, window),
+                blend(self.store, solved, window, int(self.live.sum())),
+            )
+            result = merge(block, joined, self.live, self.dtype, source.meta.nodata)
             writer.write(window, result, block.mask)
             if tally.counts.any():
-                tally.add_signal(blend, self._live(block.missing))
+                tally.add_signal(joined, self._live(block.missing))
             if residual:
                 residual.write(
                     window, (block.floats() - np.where(block.missing, 0, result)).astype(np.float32)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.errors import UsageError, warn
-from hsidenoise.models.registry import check_installed, find_model, parameter_text, resolve
+from hsidenoise.models.registry import check_installed, find_model, resolve
 from hsidenoise.pipeline.memory import parse_size
 from hsidenoise.pipeline.survey import BandChoice
 from hsidenoise.pipeline.tiles import LEAST_EDGE
 from hsidenoise.version import __version__
+from hsidenoise.wording import parameter_text
 
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.models.registry import MODELS, parameter_text
 from hsidenoise.noise.simulate import CASES
 from hsidenoise.pipeline.compare import NOISY, Comparison, Trial
 from hsidenoise.pipeline.profiles import Look
@@ -14,7 +13,7 @@ from hsidenoise.quality.indices import INDICES, Scores
 from hsidenoise.report import page
 from hsidenoise.report.scored import LEGEND, index_table, table_content
 from hsidenoise.report.text import Table, csv_text, encoded
-from hsidenoise.wording import counted, shape_text
+from hsidenoise.wording import counted, parameter_text, shape_text
 
 COLUMNS = INDICES | {"seconds": ("Seconds", 1, False)}
 TRACE_KEYS = ("step", "mpsnr", "mssim", "change")
@@ -175,7 +174,7 @@ def _page(result: Comparison) -> bytes:
 
     field = [each.entrant for each in next(iter(cases.values()))[1:]]
     settings = {
-        each.label: f"{MODELS[each.model].summary}. "
+        each.label: f"{each.summary}. "
         + ", ".join(
             f"{key} {parameter_text(value)}" for key, value in each.parameters.items() if value is not None
         )

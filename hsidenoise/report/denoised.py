@@ -5,11 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hsidenoise.errors import muted
 from hsidenoise.io.base import Reader
-from hsidenoise.io.registry import open_cube
 from hsidenoise.io.staging import write_whole
-from hsidenoise.models.registry import parameter_text
 from hsidenoise.pipeline.denoise import Summary
 from hsidenoise.pipeline.noise_table import LINES
 from hsidenoise.pipeline.profiles import choose_view
@@ -17,7 +14,7 @@ from hsidenoise.pipeline.survey import skipped_text
 from hsidenoise.report import page
 from hsidenoise.report.text import Table, check_endings, csv_text, encoded, json_text
 from hsidenoise.version import __version__
-from hsidenoise.wording import counted, listed, shape_text
+from hsidenoise.wording import counted, listed, parameter_text, shape_text
 
 PICTURE_PIXELS = 160_000
 
@@ -62,16 +59,15 @@ def _band_table(rows: list[dict[str, Any]]) -> Table:
     )
 
 
-def _page(summary: Summary, source: Reader, target: Path) -> bytes:
+def _page(summary: Summary, source: Reader, result: Reader) -> bytes:
     from hsidenoise.report import figures
 
     measured = {row.band: row for row in summary._noise if row.snr is not None}
     live = [band for band in range(summary.shape[2]) if band not in summary.skipped]
     # A band that is noisier than most, though not one that holds nothing else.
     ranked = sorted(measured, key=lambda band: measured[band].sigma or 0)
-    with muted(), open_cube(target) as result:
-        view = choose_view(result, live, ranked[len(ranked) * 4 // 5] if ranked else None, PICTURE_PIXELS)
-        before, after = view.look(source, "Before"), view.look(result, "After")
+    view = choose_view(result, live, ranked[len(ranked) * 4 // 5] if ranked else None, PICTURE_PIXELS)
+    before, after = view.look(source, "Before"), view.look(result, "After")
     painter = figures.Painter(
         view, after, [before.picture - after.picture], lossless=after.profile.size < 250
     )
@@ -92,7 +88,7 @@ def _page(summary: Summary, source: Reader, target: Path) -> bytes:
     found = [f"{key.replace('_', ' ')} in {counted(count, 'band')}" for key, count in lines.items() if count]
     facts = {
         "input": source.name,
-        "output": str(target),
+        "output": result.name,
         "model": summary.model,
         **{key: parameter_text(value) for key, value in summary.parameters.items() if value is not None},
         "mean σ": f"{summary.sigma:.3g} of a band's range" if summary.sigma else "not measured",
@@ -122,11 +118,11 @@ def _page(summary: Summary, source: Reader, target: Path) -> bytes:
     )
 
 
-def write_reports(paths: Sequence[Path], summary: Summary, source: Reader, target: Path) -> None:
+def write_reports(paths: Sequence[Path], summary: Summary, source: Reader, result: Reader) -> None:
     for path in paths:
         rows = _rows(summary, source)
         if path.suffix.lower() == ".html":
-            content = _page(summary, source, target)
+            content = _page(summary, source, result)
         elif path.suffix.lower() == ".csv":
             cells = (
                 [" ".join(map(str, v)) if isinstance(v, list) else v for v in row.values()] for row in rows
@@ -142,7 +138,7 @@ def write_reports(paths: Sequence[Path], summary: Summary, source: Reader, targe
                     {
                         "version": __version__,
                         "input": source.name,
-                        "output": str(target),
+                        "output": result.name,
                         **run,
                         "bands": rows,
                     }

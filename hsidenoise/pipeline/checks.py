@@ -1,0 +1,55 @@
+"""Whether a surveyed scene suits the model and the output type that were asked for."""
+
+from typing import Any
+
+import numpy as np
+
+from hsidenoise.errors import HsiError, warn
+from hsidenoise.io.base import Reader
+from hsidenoise.models.registry import MODELS
+from hsidenoise.pipeline.survey import Survey, skipped_text
+from hsidenoise.pipeline.values import holds
+from hsidenoise.wording import counted
+
+
+def check_size(source: Reader, found: Survey, skipped: dict[int, str], model: str) -> None:
+    name, usable = source.name, source.shape[2] - len(skipped)
+    if not found.count.any():
+        raise HsiError(f"{name} holds no valid values, only nodata. Check the file, or --nodata.")
+    if usable < MODELS[model].least_bands:
+        reasons = f" ({skipped_text(skipped)})" if skipped else ""
+        if usable + list(skipped.values()).count("marked bad") >= MODELS[model].least_bands:
+            advice = "Pass --include-bad-bands"
+        else:
+            advice = "Use --model auto" if usable >= MODELS["auto"].least_bands else "Give a cube with more"
+        raise HsiError(
+            f"{name} has {counted(usable, 'usable band')}{reasons}, and "
+            f"{model} needs at least "
+            f"{MODELS[model].least_bands} to tell noise from signal. {advice}."
+        )
+    if (pixels := int(np.delete(found.count, list(skipped)).max())) < MODELS[model].least_pixels:
+        raise HsiError(
+            f"{name} has {counted(pixels, 'valid pixel')}, and {model} needs "
+            f"{MODELS[model].least_pixels}. "
+            "Give a larger cube."
+        )
+
+
+def check_type(source: Reader, found: Survey, dtype: np.dtype[Any]) -> None:
+    nodata = source.meta.nodata
+    if dtype == source.dtype:
+        return
+    if nodata is not None and not holds(dtype, nodata):
+        raise HsiError(
+            f"{dtype} cannot hold the nodata value {nodata:g} of {source.name}. Choose another --dtype."
+        )
+    if dtype.kind != "f":
+        if found.non_finite and nodata is None:
+            raise HsiError(
+                f"{source.name} holds NaN or infinity, which {dtype} cannot. Pass --nodata to stand for them."
+            )
+        low, high = found.low.min(), found.high.max()
+        if low < np.iinfo(dtype).min or high > np.iinfo(dtype).max or high - low < 16:
+            warn(
+                f"{source.name} spans {low:g} to {high:g}, so rounding and clipping to {dtype} loses detail."
+            )
