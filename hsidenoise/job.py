@@ -40,7 +40,7 @@ class FileJob:
 
     def is_finished(self) -> bool:
         """Whether --resume finds this very job's outputs. They appear whole or not at all."""
-        if not (self.resume and all(path.is_file() for path in self.paths())):
+        if not (self.resume and self.target.is_file()):
             return False
         try:
             with muted(), open_cube(self.target) as done:
@@ -55,6 +55,8 @@ class FileJob:
             problem = "was not made with this model and these parameters"
         elif self.source.exists() and self.source.stat().st_mtime > self.target.stat().st_mtime:
             problem = f"is older than {self.source}"
+        elif absent := [path for path in self.paths() if not path.is_file()]:
+            problem = f"{absent[0]} does not"
         else:
             return True
         if self.overwrite:

@@ -156,3 +156,38 @@ def test_repeated_pixels_do_not_make_noise_pass_for_signal(zoom, turn, loss):
 def test_it_holds_from_few_bands_to_very_many(shape, least):
     clean = scene(*shape)
     assert psnr(clean, denoise(degrade(clean, 0.1, 0.2))) > least
+
+
+@pytest.mark.parametrize("bands", [16, 60])
+@pytest.mark.parametrize(
+    ("noise", "least"), [(np.copy, 40), (light, 48), (lambda clean: degrade(clean, 0.1, 0.2), 36)]
+)
+def test_a_chart_of_flat_fields_with_jagged_spectra_survives(bands, noise, least):
+    row, column = np.indices((48, 48))
+    clean = unit(np.random.default_rng(0).random((4, bands))[row // 30 * 2 + column // 17 % 2])
+    assert psnr(clean, denoise(noise(clean)) + 1e-9) > least
+
+
+def test_a_line_scan_of_a_still_target_is_not_all_stripes():
+    clean = np.repeat(REAL[:1], 60, axis=0)
+    noisy = degrade(clean, 0.04, clip=False)
+    assert psnr(clean, denoise(noisy)) > psnr(clean, noisy) + 5
+
+
+def test_saturation_does_no_harm_to_the_other_values():
+    noisy = degrade(REAL, 0.04, clip=False)
+    limits = np.where(np.arange(80) < 20, 0.15, 2)  # most of these bands' values lie above
+    below = noisy < limits
+    assert psnr(REAL, denoise(np.minimum(noisy, limits)), below) > psnr(REAL, noisy, below) + 5
+
+
+def test_a_few_photons_a_value_are_not_taken_for_clipping():
+    counts = np.random.default_rng(0).poisson(2 * CLEAN).astype(float)
+    assert psnr(CLEAN, denoise(counts) / 2) > psnr(CLEAN, counts / 2) + 10
+
+
+def test_bands_that_cover_only_part_of_the_scene_are_denoised_there():
+    noisy = degrade(REAL, 0.04, clip=False)
+    noisy[:, :52, 10:30] = np.nan
+    there = np.s_[:, 52:, 10:30]
+    assert psnr(REAL[there], denoise(noisy)[there]) > psnr(REAL[there], noisy[there]) + 4

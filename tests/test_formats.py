@@ -302,3 +302,16 @@ def test_stored_metadata_of_format_version_1_opens(ending):
     with pytest.warns(HsiWarning) as caught:
         assert store(VERSION_1[:-9]).meta.crs is None
     assert "damaged" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+def test_an_alpha_band_keeps_masking(dtype, cli):
+    opaque = DATA[..., 0] != -9999
+    with rasterio.open(
+        "in.tif", "w", width=11, height=14, count=4, dtype="uint8", photometric="RGB", alpha="YES"
+    ) as file:
+        file.write(np.dstack([DATA[..., :3] // 16, 255 * opaque]).astype("uint8").transpose(2, 0, 1))
+    cli(f"denoise in.tif out.tif --dtype {dtype}")
+    with rasterio.open("out.tif") as file:
+        assert np.array_equal(file.read_masks(1) > 0, opaque)
+        assert np.array_equal(file.read(4), 255 * opaque)

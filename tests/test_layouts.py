@@ -240,3 +240,21 @@ def test_data_stored_outside_an_hdf5_file_is_not_written_to(cli):
     cli("denoise in.h5 out.h5")
     assert before.items() <= files().items()
     assert_denoised(hsidenoise.read("out.h5").data)
+
+
+def test_attributes_are_read_as_text_too_and_named_when_lost(cli):
+    attrs = {
+        "scale_factor": "0.0001",
+        "units": "W/m2",
+        "_FillValue": 9,
+        "missing_value": 8,
+        "interleave": "bip",
+    }
+    warnings = cli(f"denoise {hdf5(cube=DATA, attrs={'cube': attrs})} out.tif").err
+    assert "units" in warnings and "both 9 and 8" in warnings
+    assert hsidenoise.read("out.tif").meta.scales == (1e-4,) * 20
+
+
+def test_a_thumbnail_is_not_taken_for_a_larger_array():
+    with pytest.raises(HsiError, match=r"series \(2×18×14×20\)"):
+        hsidenoise.read(hdf5(series=[DATA, DATA], quicklook=DATA[..., :3]))

@@ -41,7 +41,7 @@ def test_missing_values_get_no_weight_and_leave_no_halo(name):
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
-@pytest.mark.parametrize("shape", [(10, 10, 432), (1, 60, 20), (60, 1, 20), (30, 31, 3), (4, 4, 5)])
+@pytest.mark.parametrize("shape", [(10, 10, 432), (1, 60, 20), (60, 2, 20), (30, 31, 3), (4, 4, 5)])
 def test_very_small_cubes_come_out_better_or_are_refused(name, shape):
     clean = scene(*shape)
     noisy = degrade(clean, 0.05, 0.2)

@@ -90,7 +90,7 @@ def test_a_chosen_type_must_hold_what_is_missing(cli):
     hsidenoise.write("in.tif", data)
     assert "--nodata" in cli("denoise in.tif out.tif --dtype int16", code=1).err
     assert "cannot hold" in cli("denoise in.tif out.tif --dtype uint16 --nodata -1", code=1).err
-    assert "loses detail" in cli("denoise in.tif small.tif --dtype uint8 --nodata 0").err
+    assert "clipping to uint8 loses" in cli("denoise in.tif small.tif --dtype uint8 --nodata 0").err
     cli("denoise in.tif out.tif --dtype int16 --nodata -1")
     assert np.array_equal(hsidenoise.read("out.tif").data == -1, np.isnan(data))
 
@@ -98,3 +98,12 @@ def test_a_chosen_type_must_hold_what_is_missing(cli):
 def test_the_residual_is_what_was_removed(cli, pair):
     cli("denoise noisy.tif out.tif --residual noise.hdr")
     assert np.array_equal(hsidenoise.read("out.tif").data + hsidenoise.read("noise.hdr").data, pair.noisy)
+
+
+@pytest.mark.parametrize("model", ["auto", "nonmfwtnn"])
+@pytest.mark.parametrize("area", [np.s_[:, :2], np.s_[-10:], np.s_[5:16, 5:16], np.s_[1:]])
+def test_undeclared_fill_is_not_replaced_with_scene(model, area):
+    data = 1 + NOISY
+    data[area] = 0
+    with pytest.warns(hsidenoise.HsiWarning, match="--nodata 0"):
+        assert np.array_equal(hsidenoise.denoise(data, model=model) == 0, data == 0)

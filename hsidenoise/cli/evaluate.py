@@ -16,7 +16,7 @@ EXAMPLES = (
 
 def evaluate(
     reference: Annotated[Path, argument("REFERENCE", "The clean cube.")],
-    cubes: Annotated[list[Path], argument("CUBE...", "The cubes to score, of the same shape.")],
+    cubes: Annotated[list[Path], argument("CUBE", "The cubes to score, of the same shape.")],
     data_range: Annotated[
         float | None,
         option(

@@ -37,7 +37,13 @@ def _page(name: str, command: Any, related: list[str]) -> str:
     title, below = name.replace(" ", "-"), getattr(command, "commands", {})
     arguments = [each for each in command.params if each.param_type_name == "argument"]
     options = [each for each in command.params if each.param_type_name == "option"]
-    usage = " ".join(["[OPTIONS]", *(each.metavar for each in arguments), *["COMMAND"] * bool(below)])
+    usage = " ".join(
+        [
+            "[OPTIONS]",
+            *(each.metavar + "..." * (each.nargs < 0) for each in arguments),
+            *["COMMAND"] * bool(below),
+        ]
+    )
     lines = [f'.TH {title.upper()} 1 "" "hsidenoise {__version__}" "User Commands"', ".nh", ".ad l"]
     lines += [".SH NAME", f"{_roff(title)} \\- {_roff(_summary(command))}"]
     lines += [

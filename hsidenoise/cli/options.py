@@ -20,7 +20,7 @@ _VARIABLE = "The cube's name in a MAT or HDF5 file that holds several."
 
 def option(panel: str | None, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
     more.setdefault("show_default", False)
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **more)
+    return typer.Option(*names, help=text, metavar=metavar or " ", rich_help_panel=panel, **more)
 
 
 def argument(metavar: str, text: str) -> Any:

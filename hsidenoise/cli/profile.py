@@ -16,7 +16,7 @@ EXAMPLES = (
 
 
 def profile(
-    cubes: Annotated[list[Path], argument("CUBE...", "The cubes. Each gets a column.")],
+    cubes: Annotated[list[Path], argument("CUBE", "The cubes. Each gets a column.")],
     band: Annotated[
         int | None, option(None, "N", "Give the mean of each image column in this band.", min=1)
     ] = None,

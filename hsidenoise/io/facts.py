@@ -84,7 +84,10 @@ class Facts:
 
     def metadata(self, bands: int) -> Metadata:
         def per_band(key: str) -> tuple[float, ...] | None:
-            return self.vector(bands, key) or (self.vector(1, key) or ()) * bands or None
+            single = self.vector(1, key) or ([self.number(key)] if self.text(key) else [])
+            return (
+                self.vector(bands, key) or tuple(each for each in single if each is not None) * bands or None
+            )
 
         good = self.vector(bands, "good_wavelengths", "bbl", "good_bands")
         lists = self._wavelengths()

@@ -112,9 +112,8 @@ class GeoTiffWriter(Writer):
         native = plan.native("geotiff")
         structure = native["structure"] if native else {}
         self.dtype = plan.stored_type(float16="float32")
-        self.with_mask = plan.masked and not (
-            native and any(c.name == "alpha" for c in native["colorinterp"])
-        )
+        has_alpha = native and any(each.name == "alpha" for each in native["colorinterp"])
+        self.with_mask = plan.masked and not (has_alpha and self.dtype in ("uint8", "uint16"))
         self.checksums: list[tuple[Window, int]] = []
         self.warned = False
 

@@ -1,5 +1,6 @@
 """HDF5, HDF-EOS5 and NetCDF-4."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,10 @@ from hsidenoise.io.placement import Placement
 from hsidenoise.wording import listed
 
 _CARRIED = ("x", "y", "crs", "spatialref", "fwhm", "goodwavelengths", "mapinfo", "epsgcode")
+_CARRIED_ATTRIBUTE = re.compile(
+    r"^_|^DIMENSION_|hsidenoise|wavelength|fwhm|scale_factor|add_offset|ignore_value|grid_mapping",
+    re.IGNORECASE,
+)
 
 
 def _metadata(datasets: Mapping[str, Any], parts: Sequence[Placement], name: str) -> Metadata:
@@ -97,7 +102,13 @@ class Hdf5Reader(Reader):
                 name in used or item.is_scale or plain_key(name) in _CARRIED or Facts.is_wavelengths(name)
             )
         ]
-        labels = (f"the other datasets: {listed(others, 4)}",) if others else ()
+        keys = [
+            key
+            for key in (*datasets[first.name].attrs, *self.file.attrs)
+            if not _CARRIED_ATTRIBUTE.search(key)
+        ]
+        lost = {"the other datasets": others, "these attributes": keys}
+        labels = tuple(f"{what}: {listed(names, 4)}" for what, names in lost.items() if names)
         self.meta = replace(meta, _native=Native("hdf5", template, labels))
 
     def read(self, window: Window) -> Array:

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from hsidenoise.cube import Metadata, Transform
+from hsidenoise.errors import warn
 from hsidenoise.io import axes, maps
 from hsidenoise.io.facts import Facts, text_of
 from hsidenoise.io.placement import Placement
@@ -89,6 +90,12 @@ def _coordinates(cube: Any, place: Placement) -> Transform | None:
 def conventional(datasets: Mapping[str, Any], place: Placement, name: str) -> Metadata:
     cube = datasets[place.name]
     meta = facts_of(datasets, place.name).metadata(place.shape[2])
+    fill, other = (Facts(attributes(cube)).number(key) for key in ("_FillValue", "missing_value"))
+    if None not in (fill, other) and str(fill) != str(other):
+        warn(
+            f"{name} declares both {fill:g} and {other:g} as missing. "
+            "Only one is used: the first, or --nodata."
+        )
     mapping = text_of(cube.attrs.get("grid_mapping")) or ""
     holder = next((item for path, item in datasets.items() if path.rpartition("/")[2] == mapping), cube)
     # Not the root's attributes: in EMIT's files those describe another grid.

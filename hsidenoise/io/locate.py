@@ -67,11 +67,12 @@ class Locator:
         cubes = [name for name in by_size if len(self._kept(name)) == 3 or self._grid(name)]
         if len(ours := [name for name in cubes if name in self.records]) == 1:
             return ours[0]
-        if not cubes or (len(self.arrays[by_size[0]].shape) == 2 and size[by_size[0]] > 2 * size[cubes[0]]):
+        if not cubes or (len(self.arrays[by_size[0]].shape) > 1 and size[by_size[0]] > 2 * size[cubes[0]]):
             raise HsiError(
                 f"{self.file} holds no cube that can be told: it has {_listing(self.arrays, by_size)}. "
                 "It needs "
-                "a 3-D array, or a bands × pixels matrix beside nRow and nCol; --variable names one."
+                "a 3-D array, or a bands × pixels matrix beside nRow and nCol; --variable names one. "
+                "Cell arrays and links to other files are not searched."
             )
 
         def bands(name: str) -> int:

@@ -23,8 +23,7 @@ FINE = (
 LEADING = 16  # the images that get every pass; fainter ones only get the first of the last turn
 # So few bands cannot predict each other well enough: they need their neighbours in space from the start.
 FEW_BANDS = 32
-SCHEDULE = [()] * SPECTRAL_TURNS + [ROUGH] * 2 + [FINE]
-FEW_BANDS_SCHEDULE = [()] * CORRELATION_TURN + [ROUGH] * 6 + [FINE]
+EARLY_SHARE, FINE_SHARE = 0.35, 0.35  # of the time, for progress
 
 
 class _SpatialFilter:
@@ -81,21 +80,28 @@ def denoise(problem: Problem) -> Solution:
         last[...] = fit.estimate[some]
         problem.on_step(Step(fit.turns, done, change, fit.estimate))
 
-    is_few = problem.cube.shape[2] <= FEW_BANDS
-    schedule = FEW_BANDS_SCHEDULE if is_few else SCHEDULE
-    work = np.cumsum([1 + 2 * len(passes) for passes in schedule])
-    for spatial.passes, done in zip(schedule, work / work[-1], strict=True):
-        if is_few and fit.turns == CORRELATION_TURN:
-            fit.start(fit.correlation.strides)
-        spatial.result = None
+    for turn in range(1, CORRELATION_TURN + 1):
+        fit.turn()
+        report(EARLY_SHARE * turn / CORRELATION_TURN)
+    schedule: list[tuple[Pass, ...]] = [()] * (SPECTRAL_TURNS - CORRELATION_TURN) + [ROUGH] * 2
+    if problem.cube.shape[2] <= FEW_BANDS:
+        fit.start()
+        schedule = [ROUGH] * 6
+    elif fit.correlation.strides != (1, 1):  # the first guess trusted neighbours that share their noise
+        fit.start()
+        schedule = [()] * CORRELATION_TURN + schedule
+    for turn, spatial.passes in enumerate(schedule, 1):
         fit.turn(spatial if spatial.passes else None)
-        if spatial.passes is FINE:
-            if spatial.result is not None:
-                fit.predict(spatial.result, refine_spectra(fit, spatial.result), fit.space.mean)
-            restore_smooth(fit)
-            restore_areas(fit)
-            # Undoing the clipping may pass the values that were seen, but only as far as noise can tell.
-            low, high = problem.cube.min(0).min(0), problem.cube.max(0).max(0)
-            np.clip(fit.estimate, low - 3 * fit.sigma, high + 3 * fit.sigma, out=fit.estimate)
-        report(done)
+        report(EARLY_SHARE + (1 - EARLY_SHARE - FINE_SHARE) * turn / len(schedule))
+
+    spatial.passes, spatial.result = FINE, None
+    fit.turn(spatial)
+    if spatial.result is not None:
+        fit.predict(spatial.result, refine_spectra(fit, spatial.result), fit.space.mean)
+    restore_smooth(fit)
+    restore_areas(fit)
+    # Undoing the clipping may pass the values that were seen, but only as far as noise can tell.
+    low, high = fit.extremes
+    np.clip(fit.estimate, low - 3 * fit.sigma, high + 3 * fit.sigma, out=fit.estimate)
+    report(1)
     return Solution(fit.estimate, fit.turns, findings=fit.findings())

@@ -40,10 +40,11 @@ def measure_correlation(residual: Array) -> Correlation:
         along = along - along.mean(0)
         power = np.maximum((along**2).mean((0, 1)), 1e-20)
         lags: list[float] = []
-        for lag in range(1, min(LONGEST_LAG, len(along) // 4) + 1):
+        longest = min(LONGEST_LAG, len(along) // 3)
+        for lag in range(1, longest + 1):
             rho = float(np.median((along[lag:] * along[:-lag]).mean((0, 1)) / power))
             if rho < NEGLIGIBLE:
                 break
             lags.append(rho)
-        found.append(tuple(lags))
+        found.append(tuple(lags) if len(lags) < longest else ())  # what does not die away is scene
     return Correlation((found[0], found[1]))

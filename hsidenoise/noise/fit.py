@@ -14,8 +14,9 @@ from hsidenoise.cube import Array
 from hsidenoise.noise import lines, rare
 from hsidenoise.noise.correlation import Correlation, measure_correlation
 from hsidenoise.noise.findings import Findings
+from hsidenoise.noise.marks import cap_piles, mark
 from hsidenoise.noise.mixture import LEAST_SIGMA, Judge, Tally
-from hsidenoise.noise.start import cap_piles, first_guess, mark
+from hsidenoise.noise.start import first_guess
 from hsidenoise.noise.subspace import COARSE, Subspace, find_subspace, line_centres
 from hsidenoise.threads import Pool, blocks
 
@@ -23,6 +24,7 @@ from hsidenoise.threads import Pool, blocks
 # each the mean share that an input value has in its own output.
 ImageFilter = Callable[[Array, Array], tuple[Array, Array]]
 
+MOST_MADE_UP = 1.5  # values a band is taken to have, over those it has
 # A band that alone carries a direction would otherwise explain its own noise away.
 MOST_LEVERAGE = 0.7
 SPECTRAL_TURNS = 6  # enough for the noise levels to settle
@@ -45,12 +47,15 @@ class Fit:
         self.correlation = Correlation()
         self.bumps = rare.bumps(bands)
         self.turns = 0
+        self.extremes = cube.min(0).min(0), cube.max(0).max(0)
         self.start()
 
-    def start(self, strides: tuple[int, int] | None = None) -> None:
+    def start(self) -> None:
         """Go back to a first guess, keeping what is known of the noise's correlation."""
         bands = self.cube.shape[2]
-        self.prediction, self.mixture, self.offsets = first_guess(self.cube, self.marks, self.pool, strides)
+        self.prediction, self.mixture, self.offsets = first_guess(
+            self.cube, self.marks, self.pool, self.correlation.strides
+        )
         self.striped = [np.zeros(each.shape) for each in self.offsets]
         self.estimate = self.prediction.copy()
         self.noise = np.sqrt(self.mixture.variance)  # the deviation in each band of the observation
@@ -92,7 +97,7 @@ class Fit:
             repeats,
             self.pool,
             smooth=smooth,
-            striped=self.all_striped,
+            striped=None if self.all_striped is None else (self.all_striped, self.offsets[self.all_striped]),
         )
         images = self.images(self.observation)
         if image_filter is None or not space.rank:
@@ -114,10 +119,19 @@ class Fit:
         back = np.ascontiguousarray(spectra.T, np.float32)
         own = np.tile((self.leverage / (1 - self.leverage)).astype(np.float32), (self.cube.shape[1], 1))
 
+        bounds = [
+            np.tile(end + margin, (len(own), 1)) for end, margin in zip(self.extremes, (-1, 1), strict=True)
+        ]
+
         def build(run: slice) -> None:
             estimate = np.matmul(images[run], back, out=self.estimate[run])
             estimate += mean
-            self.prediction[run] = estimate + own * (estimate - self.observation[run])
+            np.clip(
+                estimate + own * (estimate - self.observation[run]),
+                bounds[0],
+                bounds[1],
+                out=self.prediction[run],
+            )
 
         self.pool.map(build, self.runs)
         self._restore_rare_features()
@@ -161,7 +175,10 @@ class Fit:
         ]
 
         # Impulses and clipping blunt the pull; dividing by what is left of it removes the bias.
-        information = np.maximum(tally.information / self.present.sum(), 0.02)
+        # So do missing values, but making up for many of them would overshoot where none are missing.
+        information = np.maximum(
+            tally.information / np.clip(MOST_MADE_UP * tally.valid, 1, self.present.sum()), 0.02
+        )
         efficiency = np.clip(information / tally.variance_ratio, 0.2, 1)
         step = np.tile((1 / efficiency).astype(np.float32), (columns, 1))
 

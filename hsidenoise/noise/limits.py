@@ -8,6 +8,7 @@ from hsidenoise.threads import blocks
 
 # A pile holds this many times more values than the levels next to it, which quantisation alone does not.
 PILE_RATIO = 3
+COARSE_STEP = 0.06  # with so few levels, as in photon counts, a pile on the lowest is no sign of clipping
 RUN = 13  # bands
 RUN_EVIDENCE = 14  # the log-likelihood that a run must gain over impulses
 
@@ -18,7 +19,11 @@ def _step(levels: Array) -> float:
     if len(gaps) < 2:
         return 0.0
     multiples = gaps / gaps.min()
-    return float(gaps.min()) if np.abs(multiples - np.rint(multiples)).max() < 0.01 and np.median(multiples) < 1.5 else 0.0
+    return (
+        float(gaps.min())
+        if np.abs(multiples - np.rint(multiples)).max() < 0.01 and np.median(multiples) < 1.5
+        else 0.0
+    )
 
 
 def _band_piles(levels: Array, counts: Array) -> tuple[float, float]:
@@ -66,6 +71,8 @@ def limit_sides(band: Array) -> tuple[Array, Array, float]:
     """
     sides, spikes = np.zeros(band.shape, np.int8), np.zeros(band.shape, bool)
     levels, counts = np.unique(band[~np.isnan(band)], return_counts=True)
+    if (step := _step(levels)) > COARSE_STEP:
+        return sides, spikes, step
     for side, limit in zip((-1, 1), _band_piles(levels, counts), strict=True):
         if np.isnan(limit):
             continue
@@ -74,7 +81,7 @@ def limit_sides(band: Array) -> tuple[Array, Array, float]:
             sides[pile | _line_piles(signed) | _line_piles(signed.T).T] = side
         elif (pile[1:, 1:] & pile[:-1, :-1]).sum() < 0.5 * pile.sum():
             spikes |= pile
-    return sides, spikes, _step(levels)
+    return sides, spikes, step
 
 
 def steady_runs(piled: Array, shares: Array) -> Array:

@@ -8,7 +8,7 @@ from hsidenoise.cube import Array
 
 SHORTEST_LINE = 12  # fewer values say too little about a line
 PARTS = 4  # of a line, which must agree about a stripe
-WIDEST_DEAD_RUN = 8  # anything wider and constant is a flat area
+WIDEST_RUN = 8  # of dead or striped lines; anything wider is an area of the scene
 
 
 def column_medians(band: Array) -> tuple[Array, Array]:
@@ -22,7 +22,7 @@ def stuck_columns(band: Array) -> tuple[Array, Array]:
     """Which columns hold nearly one value while their surroundings vary, and which of them an extreme one."""
     level, counts = column_medians(band)
     share = (band == level).sum(0) / np.maximum(counts, 1)
-    usual = scipy.ndimage.median_filter(share, 2 * WIDEST_DEAD_RUN + 1, mode="mirror")
+    usual = scipy.ndimage.median_filter(share, 2 * WIDEST_RUN + 1, mode="mirror")
     # Impulses may land on a dead line, so it need not be wholly constant; chance must not explain it.
     surprise = (share - usual) * np.sqrt(counts / np.maximum(usual * (1 - usual), 1e-3))
     stuck = (counts >= SHORTEST_LINE) & (share > 0.7 + 0.3 * usual) & (usual < 0.6) & (surprise > 5)
@@ -47,7 +47,8 @@ def line_means(sums: Array, counts: Array, variance: Array, inflation: float) ->
     total, count = sums.sum(1), np.maximum(counts.sum(1), 1)
     scatter = ((sums**2 / np.maximum(counts, 1)).sum(1) - total**2 / count) / variance / (PARTS - 1)
     usual = np.maximum(1.1 * np.median(scatter, axis=0), inflation)
-    return total / count, variance * np.where(scatter > 6 * usual, scatter, usual) / count
+    doubt = variance * np.where(scatter > 6 * usual, scatter, usual) / count
+    return total / count, np.where(count < SHORTEST_LINE / 2, 100 * variance, doubt)
 
 
 def are_all_striped(sums: Array, counts: Array) -> bool:

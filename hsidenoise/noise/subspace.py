@@ -11,6 +11,7 @@ from hsidenoise.threads import Pool, blocks
 
 LARGEST_RANK = 48
 STRONG = 2.0  # noise variances above the edge; weaker directions are found better in local sums
+SCENE = 5  # times the median singular value
 COARSE = 3  # the edge of those sums
 
 
@@ -75,7 +76,12 @@ def _above(covariance: Array, floor: float, beside: Array) -> Array:
     covariance = covariance - beside @ (beside.T @ covariance)
     covariance -= covariance @ beside @ beside.T
     size = len(covariance)
-    values, vectors = scipy.linalg.eigh(covariance, subset_by_index=(max(0, size - LARGEST_RANK), size - 1))
+    try:
+        values, vectors = scipy.linalg.eigh(
+            covariance, subset_by_index=(max(0, size - LARGEST_RANK), size - 1)
+        )
+    except np.linalg.LinAlgError:  # the fast routine gives up on some repeated eigenvalues
+        values, vectors = np.linalg.eigh(covariance)
     return vectors[:, values > floor][:, ::-1]
 
 
@@ -89,6 +95,17 @@ def line_centres(cube: Array, present: Array, along: int | None) -> Array:
     return means[:, None] if along == 1 else means
 
 
+def _striped_centres(
+    cube: Array, sigma: Array, present: Array, mean: Array, along: int, offsets: Array
+) -> Array:
+    """The lines' means without their few strong patterns, which are scene."""
+    centres, scale = line_centres(cube, present, along), np.hypot(offsets.std(0), 0.2 * sigma)
+    means = (centres - mean).reshape(offsets.shape) / scale
+    _, values, patterns = np.linalg.svd(means + offsets / scale, full_matrices=False)
+    patterns = patterns[values > SCENE * np.median(values)]
+    return centres - (means @ patterns.T @ patterns * scale).reshape(centres.shape).astype(np.float32)
+
+
 def find_subspace(
     cube: Array,
     sigma: Array,
@@ -97,16 +114,18 @@ def find_subspace(
     pool: Pool,
     *,
     smooth: bool,
-    striped: int | None,
+    striped: tuple[int, Array] | None,
 ) -> Subspace:
     """Keep the directions that stand out of the noise. `repeats` pixels count as one independent one.
 
-    Where all lines along the axis `striped` have offsets, their means, which would pass for signal,
-    are left out.
+    `striped` is an axis along which all lines have offsets, and those found so far. What is left of them
+    in the lines' means would pass for signal.
     """
     bands, whiten = cube.shape[2], np.outer(sigma, sigma)
     mean = line_centres(cube, present, None)
-    centre = np.broadcast_to(mean if striped is None else line_centres(cube, present, striped), cube.shape)
+    centre = np.broadcast_to(
+        mean if striped is None else _striped_centres(cube, sigma, present, mean, *striped), cube.shape
+    )
     plain, count = _covariance(cube, centre, present, 1, pool)
     plain /= whiten
     edge = noise_edge(bands, count / repeats)

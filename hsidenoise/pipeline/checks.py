@@ -51,5 +51,6 @@ def check_type(source: Reader, found: Survey, dtype: np.dtype[Any]) -> None:
         low, high = found.low.min(), found.high.max()
         if low < np.iinfo(dtype).min or high > np.iinfo(dtype).max or high - low < 16:
             warn(
-                f"{source.name} spans {low:g} to {high:g}, so rounding and clipping to {dtype} loses detail."
+                f"{source.name} spans {low:g} to {high:g}, so rounding and clipping to {dtype} loses "
+                "some or all of it."
             )

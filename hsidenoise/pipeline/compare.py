@@ -76,7 +76,7 @@ def entrants(models: Sequence[str], sweep: str | None) -> tuple[list[Entrant], s
         known = ", ".join(dict.fromkeys(flag(each)[2:] for name in models for each in MODELS[name].defaults))
         raise UsageError(
             "--sweep takes a parameter and its values, such as c1=0.2,0.6. "
-            f"These models have: {known or 'none'}."
+            f"These models have: {known or 'no parameters; add nonmfwtnn to --models'}."
         )
     found = []
     for name in models:

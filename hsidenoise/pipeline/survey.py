@@ -113,11 +113,11 @@ def warn_of_fill(source: Reader, found: Survey) -> None:
     for value in (found.low[varied].min(), found.high[varied].max()):
         hit = sample == value
         # Impulses and saturation fill whole pixels only by chance.
-        whole_pixels = hit.all(1).mean() > max(0.005, 5 * hit.mean(0).prod())
+        whole_pixels = hit.all(1).mean() > np.clip(5 * hit.mean(0).prod(), 0.005, 0.6)
         if whole_pixels or value in USUAL_FILLS or abs(value) > 1e30:
             text = number_text(float(value))
             warn(
-                f"{source.name}: {text} looks like a fill value, but is treated as data. "
+                f"{source.name}: {text} looks like a fill value, but is not declared as one. "
                 f"If it is, pass --nodata {text}."
             )
             return

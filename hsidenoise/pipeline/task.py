@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
 
 from hsidenoise.cube import Array
 from hsidenoise.errors import HsiError
@@ -14,10 +13,10 @@ from hsidenoise.models.registry import MODELS, check_installed
 from hsidenoise.noise.estimate import spectral_fit
 from hsidenoise.noise.findings import Findings
 from hsidenoise.noise.gaps import fill_gaps
+from hsidenoise.pipeline.prepare import blank_areas, distinct_lines, tame
 from hsidenoise.pipeline.values import cast
 from hsidenoise.threads import blocks, thread_pool
 
-MOST_REPEATS = 5  # on average; more than that is a flat drawing, not resampling
 WILDEST = 1000  # band ranges; anything further out would swamp single precision
 
 
@@ -62,36 +61,6 @@ class Outcome:
     findings: Findings | None = None
 
 
-def _distinct_lines(values: Array, missing: Array, axis: int) -> tuple[Array, Array]:
-    """The lines worth denoising, and for every line the one among them that stands for it.
-
-    That leaves out empty margins, and the exact repeats of nearest-neighbour resampling, whose noise would
-    pass for signal.
-    """
-    values, missing = np.moveaxis(values, axis, 0), np.moveaxis(missing, axis, 0)
-    first, last = np.flatnonzero(~missing.all((1, 2)))[[0, -1]]
-    kept = np.arange(len(values)) == first
-    for line in range(first + 1, last + 1):
-        gaps = missing[line]
-        kept[line] = (
-            gaps.all()
-            or (gaps != missing[line - 1]).any()
-            or ((values[line] != values[line - 1]) > gaps).any()
-        )
-    if kept.sum() < (last - first) / MOST_REPEATS:
-        kept[first : last + 1] = True
-    return np.flatnonzero(kept), np.maximum(np.cumsum(kept) - 1, 0)
-
-
-def _tame(cube: Array) -> None:
-    """Pull in values far outside their band's range, unless the bands beside them are too."""
-    wild = np.nonzero((cube.max(2) > 1.5) | (cube.min(2) < -0.5))
-    for run in blocks(len(wild[0]), cube.shape[2]):
-        at = wild[0][run], wild[1][run]
-        usual = scipy.ndimage.median_filter(cube[at], (1, 5), mode="mirror")
-        cube[at] = np.clip(cube[at], 1.5 * np.minimum(usual, 0) - 0.5, 1.5 * np.maximum(usual, 1))
-
-
 def _widened(found: Findings, bands: Array, lines: tuple[Array, Array], missing: Array) -> Findings:
     """Findings about some bands and lines of a tile, for all of them."""
     wide = {}
@@ -105,12 +74,21 @@ def _widened(found: Findings, bands: Array, lines: tuple[Array, Array], missing:
 
 
 def denoise_tile(
-    job: Job, values: Array, missing: Array, on_step: Callable[[Step], None] = lambda step: None
+    job: Job, values: Array, absent: Array, on_step: Callable[[Step], None] = lambda step: None
 ) -> tuple[Array, Outcome]:
-    """Returns stored values of the job's type. What stands in the place of missing ones means nothing."""
+    """Returns stored values of the job's type. What stands in the place of `absent` ones means nothing."""
     check_installed(job.model)
-    model = MODELS[job.model]
-    (rows, row_of), (columns, column_of) = (_distinct_lines(values, missing, axis) for axis in (0, 1))
+    model, blank = MODELS[job.model], blank_areas(values, absent)
+
+    def unchanged() -> tuple[Array, Outcome]:
+        return np.ascontiguousarray(cast(np.where(absent, 0, values), job.dtype)), Outcome(
+            np.zeros(values.shape[2], int)
+        )
+
+    missing = absent | blank[..., None] if blank.any() else absent
+    if missing.all():
+        return unchanged()
+    (rows, row_of), (columns, column_of) = (distinct_lines(values, missing, axis) for axis in (0, 1))
     box: Any = ... if (len(rows), len(columns)) == values.shape[:2] else np.ix_(rows, columns)
     gaps = missing[box]
     cube = job.scaling.apply(values[box], gaps)
@@ -121,11 +99,11 @@ def denoise_tile(
     # A band that varies across the scene may still be flat or absent here.
     usable = (cube.min(0).min(0) < cube.max(0).max(0)) & (counts >= model.least_pixels)
     if usable.sum() < model.least_bands:
-        return np.ascontiguousarray(cast(np.where(missing, 0, values), job.dtype)), Outcome(0 * counts)
+        return unchanged()
     if not usable.all():
         cube, gaps = cube.compress(usable, 2), gaps.compress(usable, 2)
     if not model.keeps_far_values:
-        _tame(cube)
+        tame(cube)
 
     with thread_pool(job.threads) as pool:
         problem = Problem(cube, gaps if gaps.any() else None, job.sigma or 0.0, pool, on_step)
@@ -142,5 +120,6 @@ def denoise_tile(
     for run in blocks(len(values), values[0].size):
         restored = scaling.undo(solution.cube[row_of[run]].take(column_of, 1))
         result[run, :, slice(None) if usable.all() else usable] = cast(restored, job.dtype)
+    result[blank] = cast(values[blank], job.dtype)
     found = found and _widened(found, usable, (row_of, column_of), missing)
     return result, Outcome(counts * usable, solution.steps, solution.converged, found)
