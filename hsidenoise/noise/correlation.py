@@ -28,7 +28,7 @@ class Correlation:
     @property
     def strides(self) -> tuple[int, int]:
         """The steps down and across at which pixels have about independent noise."""
-        down, across = (1 + sum(rho > 0.27 for rho in each) for each in self.lags)
+        down, across = (1 + sum(rho > 0.15 for rho in each) for each in self.lags)
         return down, across
 
 
