@@ -39,7 +39,7 @@ _THREE, _ONE = "tensor_norms:three_modes", "tensor_norms:band_mode"
 
 MODELS = {
     "auto": Model(
-        "measures the noise itself; the best and the fastest",
+        "measures the noise itself; the best, and fast",
         "auto:denoise",
         copies=7,
         pixel_bytes=1500,
