@@ -131,6 +131,7 @@ def test_water_that_is_stored_as_zero_is_not_filled_in():
     assert abs(denoise(noisy)[20:40, 50:, 6:]).mean() < 30
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like a fill value")
 def test_a_pixel_that_is_dead_in_every_band_is_filled_in():
     noisy = degrade(0.3 + 0.6 * CLEAN, 0.02, clip=False)
     dead = np.random.default_rng(0).random(CLEAN.shape[:2]) < 0.02
@@ -181,6 +182,7 @@ def test_saturation_does_no_harm_to_the_other_values():
     assert psnr(REAL, denoise(np.minimum(noisy, limits)), below) > psnr(REAL, noisy, below) + 5
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like a fill value")
 def test_a_few_photons_a_value_are_not_taken_for_clipping():
     counts = np.random.default_rng(0).poisson(2 * CLEAN).astype(float)
     assert psnr(CLEAN, denoise(counts) / 2) > psnr(CLEAN, counts / 2) + 10

@@ -81,7 +81,7 @@ def compare(
     from hsidenoise.io.base import Selection
     from hsidenoise.io.registry import open_cube
     from hsidenoise.io.staging import check_outputs, write_whole
-    from hsidenoise.noise.simulate import CASES
+    from hsidenoise.noise.simulate import CASES, case_recipe
     from hsidenoise.pipeline.compare import Experiment, entrants
     from hsidenoise.pipeline.settings import Settings
     from hsidenoise.report import compared
@@ -90,8 +90,9 @@ def compare(
 
     reports = report or []
     check_endings(reports, "--report", ENDINGS)
-    field, swept = entrants(_models(models, sweep), sweep)
     chosen = list(CASES) if cases in (None, "all") else shared.numbers(cases or "", "--cases")
+    recipes = {case: case_recipe(case) for case in chosen}
+    field, swept = entrants(_models(models, sweep), sweep)
     base = Settings(
         bands=shared.band_choice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
     )
@@ -101,7 +102,7 @@ def compare(
     ):
         check_outputs([*reports, *filter(None, [trace])], clean.files, overwrite)
         pictures = any(path.suffix.lower() == ".html" for path in reports)
-        result = Experiment(clean, base, seed, bool(trace), progress).run(chosen, field, swept, pictures)
+        result = Experiment(clean, base, seed, bool(trace), progress).run(recipes, field, swept, pictures)
 
     if json:
         print(json_text(compared.records(result)), end="")

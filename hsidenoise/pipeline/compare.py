@@ -13,7 +13,7 @@ from hsidenoise.io.base import Reader, windows
 from hsidenoise.io.memory import ArrayCube, ScratchCube
 from hsidenoise.models.base import Step
 from hsidenoise.models.registry import MODELS, find_model, flag, resolve
-from hsidenoise.noise.simulate import case_recipe
+from hsidenoise.noise.simulate import Recipe
 from hsidenoise.pipeline.denoise import Run
 from hsidenoise.pipeline.evaluate import Judge
 from hsidenoise.pipeline.profiles import Look, View, choose_view
@@ -141,9 +141,8 @@ class Experiment:
             return self._scored(Trial(case, entrant, seconds=seconds, trace=trace), result)
 
     def run(
-        self, cases: Sequence[int], field: Sequence[Entrant], swept: str | None, pictures: bool
+        self, cases: Mapping[int, Recipe], field: Sequence[Entrant], swept: str | None, pictures: bool
     ) -> Comparison:
-        recipes = [case_recipe(case) for case in cases]
         live, trials = [int(band) for band in self.judge.live.nonzero()[0]], list[Trial]()
         total = len(cases) * (len(field) + 1)
         if pictures:
@@ -157,7 +156,7 @@ class Experiment:
             if stage == "denoising":
                 self.progress("comparing", (len(trials) + done) / total)
 
-        for case, recipe in zip(cases, recipes, strict=True):
+        for case, recipe in cases.items():
             source = NoisyCube(self.clean, self.judge.found, self.base.bands, recipe, self.seed)
             with ScratchCube(
                 f"{source.name} under case {case}", source.shape, source.dtype, source.meta
