@@ -8,7 +8,7 @@ from hsidenoise.errors import UsageError
 from hsidenoise.models.registry import Model
 
 # Python with NumPy, SciPy, GDAL and HDF5 loaded, their caches, and the windows of reading and writing.
-BASE_BYTES = 230_000_000
+BASE_BYTES = 280_000_000
 # What each thread past the second takes, and the share of a run's memory that is set aside for them.
 THREAD_BYTES, THREAD_SHARE = 14_000_000, 0.2
 SAFE_SHARE = 0.7
