@@ -78,7 +78,7 @@ class FileJob:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FileOutcome:
     """Neither a summary nor an error means that the output was already there."""
 
     summary: Summary | None = None
@@ -86,14 +86,14 @@ class Outcome:
     warnings: Sequence[str] = ()
 
 
-def _attempt(job: FileJob, progress: Progress = silent) -> Outcome:
+def _attempt(job: FileJob, progress: Progress = silent) -> FileOutcome:
     warnings: list[str] = []
     try:
         with warnings_to(warnings.append):
             job.target.parent.mkdir(parents=True, exist_ok=True)
-            return Outcome(replace(job.run(progress=progress), _noise=[]), None, warnings)
+            return FileOutcome(replace(job.run(progress=progress), _noise=[]), None, warnings)
     except Exception as error:
-        return Outcome(None, explain(error), warnings)
+        return FileOutcome(None, explain(error), warnings)
 
 
 def folder_jobs(job: FileJob, recursive: bool) -> list[FileJob]:
@@ -130,18 +130,18 @@ def _on_a_worker(job: FileJob) -> FileJob:
 
 def run_folder(
     jobs: Sequence[FileJob], cluster: Cluster | None, progress: Progress
-) -> Iterator[tuple[FileJob, Outcome]]:
+) -> Iterator[tuple[FileJob, FileOutcome]]:
     waiting = []
     for job in jobs:
         try:
             if job.is_finished():
-                yield job, Outcome()
+                yield job, FileOutcome()
                 continue
             if job.target.parent.is_dir():
                 check_outputs(job.paths(), [], job.overwrite)
             waiting.append(job)
         except (HsiError, OSError) as error:
-            yield job, Outcome(error=explain(error))
+            yield job, FileOutcome(error=explain(error))
 
     def share(number: int) -> Callable[[str, float], None]:
         return lambda stage, done: (
@@ -157,6 +157,6 @@ def run_folder(
         try:
             outcome = result()
         except HsiError as error:
-            outcome = Outcome(error=str(error))
+            outcome = FileOutcome(error=str(error))
         yield job, outcome
         share(number)("denoising", 1)

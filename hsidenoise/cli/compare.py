@@ -1,6 +1,5 @@
 """hsidenoise compare"""
 
-import importlib.util
 from pathlib import Path
 from typing import Annotated
 
@@ -24,9 +23,7 @@ def _models(text: str | None, sweep: str | None) -> list[str]:
         return ["nonmfwtnn"]
     if text is not None and text.lower() != "all":
         return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
-    absent = [
-        name for name, model in MODELS.items() if model.extra and not importlib.util.find_spec(model.extra)
-    ]
+    absent = [name for name, model in MODELS.items() if not model.is_installed]
     for name in absent:
         warn(
             f"{name} is left out, since its package is not installed. "

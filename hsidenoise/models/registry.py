@@ -23,6 +23,10 @@ class Model:
     keeps_far_values: bool = False  # whether it copes with lone values far outside a band's range
     extra: str | None = None  # the optional package it needs, which is also the extra's name
 
+    @property
+    def is_installed(self) -> bool:
+        return not self.extra or bool(importlib.util.find_spec(self.extra))
+
     def load(self) -> Callable[..., Any]:
         module, name = self.function.split(":")
         return getattr(importlib.import_module(f"hsidenoise.models.{module}"), name)
@@ -113,7 +117,8 @@ def find_model(name: str) -> Model:
 
 
 def check_installed(name: str) -> None:
-    if (extra := find_model(name).extra) and not importlib.util.find_spec(extra):
+    if not (model := find_model(name)).is_installed:
+        extra = model.extra
         raise HsiError(
             f"the model {name} needs the package {extra}, whose licence allows non-commercial use only. "
             f"Install it with 'pip install {extra}' (the extra hsidenoise[{extra}])."

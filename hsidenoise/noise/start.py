@@ -52,9 +52,8 @@ def _wide_stripes(smooth: Array, axis: int) -> Array:
     middle = lines.column_medians(steps.reshape(len(steps), -1))[0].reshape(steps.shape[1:])
     profile = np.cumsum(np.pad(middle, ((1, 0), (0, 0))), axis=0)
     bumps = profile - scipy.ndimage.median_filter(profile, (2 * lines.WIDEST_RUN + 1, 1), mode="nearest")
-    bumps -= _from_neighbouring_bands(bumps[None], np.ones(bumps[None].shape, bool))[
-        0
-    ]  # a road shows in all bands
+    # A road shows in all bands.
+    bumps -= _from_neighbouring_bands(bumps[None], np.ones(bumps[None].shape, bool))[0]
     return bumps * (np.abs(bumps) > WIDE_STRIPE * np.abs(steps - middle).mean((0, 1)))
 
 

@@ -106,8 +106,9 @@ class Run:
         if len(sample) < LEAST_SIGMA_PIXELS:
             raise HsiError(f"{self.source.name} has too few valid pixels to measure its noise. Pass --sigma.")
         sample = sample[np.random.default_rng(0).permutation(len(sample))[:SIGMA_PIXELS]]
+        missing = np.isnan(sample)
         with thread_pool(self.settings.threads) as pool:
-            return float(f"{mean_sigma(scaling.apply(sample, np.isnan(sample)), np.isnan(sample), pool):.3g}")
+            return float(f"{mean_sigma(scaling.apply(sample, missing), missing, pool):.3g}")
 
     def plan(self, folder: Path | None = None, resume: bool = False) -> None:
         """Choose the tiles. With a `folder` they are kept there, and with `resume` also found there."""
@@ -216,10 +217,8 @@ class Run:
             )
 
         for number, window in enumerate(parts := windows(source, writer.block), 1):
-            block, joined = (
-                Block.read(source, window),
-                blend(self.store, solved, window, int(self.live.sum())),
-            )
+            block = Block.read(source, window)
+            joined = blend(self.store, solved, window, int(self.live.sum()))
             result = merge(block, joined, self.live, self.dtype, source.meta.nodata)
             writer.write(window, result, block.mask)
             if tally.counts.any():
