@@ -11,20 +11,24 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from hsidenoise.cube import Array, Cube, Metadata
-from hsidenoise.io.base import Reader, Selection, windows
-from hsidenoise.io.memory import ArrayCube
-from hsidenoise.io.output import Output
-from hsidenoise.io.registry import open_cube
-from hsidenoise.io.staging import check_outputs
-from hsidenoise.job import FileJob
-from hsidenoise.noise.simulate import make_recipe
-from hsidenoise.pipeline import files, profiles
-from hsidenoise.pipeline.cluster import connect
-from hsidenoise.pipeline.denoise import Run, Summary
-from hsidenoise.pipeline.evaluate import Judge, check_comparable
-from hsidenoise.pipeline.settings import Settings
-from hsidenoise.pipeline.simulate import NoisyCube
-from hsidenoise.pipeline.survey import BandChoice, survey
+from hsidenoise.io import ArrayCube, Output, Reader, Selection, check_outputs, open_cube, windows
+from hsidenoise.jobs import files
+from hsidenoise.jobs.denoise import FileJob
+from hsidenoise.jobs.evaluate import Judge, check_comparable
+from hsidenoise.jobs.simulate import NoisyCube
+from hsidenoise.noise import make_recipe
+from hsidenoise.pipeline import (
+    BandChoice,
+    Settings,
+    Summary,
+    assemble,
+    connect,
+    examine,
+    plan_tiles,
+    solve,
+    survey_scene,
+)
+from hsidenoise.report.views import mean_profile
 
 PathLike = str | os.PathLike[str]
 Source = Array | Cube | PathLike
@@ -97,10 +101,9 @@ def denoise(
     """
     settings = Settings(model, parameters, sigma, BandChoice(bands, include_bad_bands), dtype, tile, threads)
     with _open(cube, nodata) as source:
-        run = Run(source, settings)
-        run.plan()
-        run.solve()
-        run.write(result := ArrayCube(np.empty(source.shape, run.dtype)))
+        plan = plan_tiles(examine(source, settings))
+        solve(plan)
+        assemble(plan, result := ArrayCube(np.empty(source.shape, plan.scene.dtype)))
         return _masked_like(source, result.data)
 
 
@@ -142,7 +145,7 @@ def denoise_file(
         resume,
     )
     with connect(scheduler) if scheduler else nullcontext() as cluster:
-        return job.run(cluster)
+        return job.run(cluster).summary
 
 
 def simulate_noise(
@@ -164,7 +167,7 @@ def simulate_noise(
     """
     recipe = make_recipe(case, gaussian, impulse, stripes, dead_lines, clip)
     with _open(cube, nodata) as source:
-        return _load(NoisyCube(source, survey(source), BandChoice(), recipe, seed))
+        return _load(NoisyCube(source, survey_scene(source), BandChoice(), recipe, seed))
 
 
 def evaluate(
@@ -182,4 +185,4 @@ def evaluate(
 def profile(cube: Source, band: int, *, nodata: float | None = None) -> Array:
     """Return the mean of each column of a band, or NaN for a column with no valid value."""
     with _open(cube, nodata) as source:
-        return profiles.mean_profile(source, band)
+        return mean_profile(source, band)

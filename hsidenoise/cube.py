@@ -3,9 +3,19 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+# These tell the reader an array's axes. To a type checker, the masks are one type and the rest another.
+CubeArray = NDArray[Any]  # rows × columns × bands
+CubeMask = NDArray[np.bool_]
+Image = NDArray[Any]  # rows × columns
+PixelMask = NDArray[np.bool_]
+PerBand = NDArray[Any]  # one value a band
+BandMask = NDArray[np.bool_]
+PerLine = NDArray[Any]  # columns × bands, or rows × bands
+Spectra = NDArray[Any]  # pixels × bands
 Shape = tuple[int, int, int]
 Window = tuple[slice, slice]  # rows and columns, both with a start and a stop
 Transform = tuple[float, float, float, float, float, float]

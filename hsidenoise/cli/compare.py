@@ -9,7 +9,7 @@ from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
 from hsidenoise.cli.options import OUTPUT, argument, option
 from hsidenoise.errors import warn
-from hsidenoise.models.registry import MODELS
+from hsidenoise.models import MODELS
 
 EXAMPLES = (
     "hsidenoise compare clean.tif --models auto,nonmfwtnn --cases 1,8",
@@ -75,12 +75,10 @@ def compare(
 
     If a model fails, the others still run and are reported, and the exit code is 1.
     """
-    from hsidenoise.io.base import Selection
-    from hsidenoise.io.registry import open_cube
-    from hsidenoise.io.staging import check_outputs, write_whole
-    from hsidenoise.noise.simulate import CASES, case_recipe
-    from hsidenoise.pipeline.compare import Experiment, entrants
-    from hsidenoise.pipeline.settings import Settings
+    from hsidenoise.io import Selection, check_outputs, open_cube, write_whole
+    from hsidenoise.jobs.compare import Experiment, entrants
+    from hsidenoise.noise import CASES, case_recipe
+    from hsidenoise.pipeline import Settings
     from hsidenoise.report import compared
     from hsidenoise.report.scored import ENDINGS
     from hsidenoise.report.text import check_endings, json_text

@@ -10,13 +10,12 @@ from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
 from hsidenoise.cli.options import OUTPUT, RESOURCES, argument, option
 from hsidenoise.errors import HsiError, UsageError, warn
-from hsidenoise.models.registry import MODELS, RECOMMENDED
+from hsidenoise.models import MODELS, RECOMMENDED
 from hsidenoise.wording import counted, shape_text
 
 if TYPE_CHECKING:
-    from hsidenoise.job import FileJob
-    from hsidenoise.pipeline.cluster import Cluster
-    from hsidenoise.pipeline.denoise import Summary
+    from hsidenoise.jobs.denoise import FileJob
+    from hsidenoise.pipeline import Cluster, RunRecord
 
 EXAMPLES = (
     "hsidenoise denoise scene.hdr clean.tif",
@@ -37,9 +36,10 @@ def _parameter(text: str, metavar: str = "X") -> Any:
     return option("Parameters of the models other than auto (defaults are those of nonmfwtnn)", metavar, text)
 
 
-def _summary_line(job: "FileJob", summary: "Summary") -> str:
-    from hsidenoise.pipeline.survey import skipped_text
+def _summary_line(job: "FileJob", record: "RunRecord") -> str:
+    from hsidenoise.pipeline import skipped_text
 
+    summary = record.summary
     parts = [
         shape_text(summary.shape),
         summary.model,
@@ -47,7 +47,7 @@ def _summary_line(job: "FileJob", summary: "Summary") -> str:
         counted(summary.steps, "step") + " (unconverged)" * (not summary.converged)
         if summary.model != "auto"
         else "",
-        f"{summary.tiles} tiles" + f" ({summary._resumed} resumed)" * bool(summary._resumed)
+        f"{summary.tiles} tiles" + f" ({record.resumed} resumed)" * bool(record.resumed)
         if summary.tiles > 1
         else "",
         f"{counted(len(summary.skipped), 'band')} unchanged ({skipped_text(dict(summary.skipped))})"
@@ -58,7 +58,7 @@ def _summary_line(job: "FileJob", summary: "Summary") -> str:
 
 
 def _run_folder(jobs: list["FileJob"], cluster: "Cluster | None", quiet: bool) -> None:
-    from hsidenoise.job import run_folder
+    from hsidenoise.jobs.denoise import run_folder
 
     failures, written = [], 0
     with terminal.progress(quiet) as progress:
@@ -69,10 +69,10 @@ def _run_folder(jobs: list["FileJob"], cluster: "Cluster | None", quiet: bool) -
                 failures.append(
                     outcome.error if str(job.source) in outcome.error else f"{job.source}: {outcome.error}"
                 )
-            elif outcome.summary:
+            elif outcome.record:
                 written += 1
                 if not quiet:
-                    terminal.say(_summary_line(job, outcome.summary))
+                    terminal.say(_summary_line(job, outcome.record))
     if not quiet:
         terminal.say(
             f"{written} denoised, {len(jobs) - written - len(failures)} already done, {len(failures)} failed"
@@ -154,10 +154,9 @@ def denoise(
     The output keeps the input's units, type and metadata. Missing values, and bands that are empty,
     constant or marked bad, pass through unchanged.
     """
-    from hsidenoise.io.base import Selection
-    from hsidenoise.job import FileJob, folder_jobs
-    from hsidenoise.pipeline.cluster import connect
-    from hsidenoise.pipeline.settings import Settings
+    from hsidenoise.io import Selection
+    from hsidenoise.jobs.denoise import FileJob, folder_jobs
+    from hsidenoise.pipeline import Settings, connect
 
     parameters = {"alpha": alpha, "lambda_s": lambda_s, "tau_n": tau_n, "c1": c1, "c2": c2, "eps": eps}
     parameters |= {"beta": beta, "tol": tol, "max_iter": max_iter, "rank": rank, "weights": weights}
@@ -195,6 +194,6 @@ def denoise(
         if jobs:
             return _run_folder(jobs, cluster, quiet)
         with terminal.progress(quiet) as progress:
-            summary = job.run(cluster, progress)
+            record = job.run(cluster, progress)
     if not quiet:
-        terminal.say(_summary_line(job, summary))
+        terminal.say(_summary_line(job, record))

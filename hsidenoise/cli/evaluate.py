@@ -40,8 +40,8 @@ def evaluate(
 
     A value that is missing in either cube gets no weight.
     """
-    from hsidenoise.io.staging import check_outputs, write_whole
-    from hsidenoise.pipeline.evaluate import Judge, check_comparable
+    from hsidenoise.io import check_outputs, write_whole
+    from hsidenoise.jobs.evaluate import Judge, check_comparable
     from hsidenoise.report.scored import ENDINGS, Evaluation
     from hsidenoise.report.text import check_endings, json_text
 

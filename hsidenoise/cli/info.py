@@ -10,14 +10,14 @@ from hsidenoise.cli.options import argument, option
 from hsidenoise.wording import listed, number_text
 
 if TYPE_CHECKING:
-    from hsidenoise.io.base import Reader
+    from hsidenoise.io import Reader
 
 EXAMPLES = ("hsidenoise info scene.hdr", "hsidenoise info scene.h5 --stats --json")
 SMALL_VALUES = 50_000_000  # reading this many for likely fill values takes about a second
 
 
 def _describe(source: "Reader") -> dict[str, Any]:
-    from hsidenoise.io.maps import crs_label
+    from hsidenoise.io import crs_label
 
     meta = source.meta
     nodata: Any = meta.nodata
@@ -75,16 +75,15 @@ def info(
     quiet: shared.Quiet = False,
 ) -> None:
     """Show a cube's size, type, wavelengths, nodata and map position, as hsidenoise reads them."""
-    from hsidenoise.io.base import Selection
-    from hsidenoise.io.registry import open_cube
-    from hsidenoise.pipeline.survey import survey, warn_of_fill
+    from hsidenoise.io import Selection, open_cube
+    from hsidenoise.pipeline import survey_scene, warn_of_fill
     from hsidenoise.report.text import json_text
 
     with open_cube(cube, Selection(variable, axes, nodata)) as source:
         facts, values = _describe(source), math.prod(source.shape)
         if stats or values <= SMALL_VALUES:
             with terminal.progress(quiet or not stats) as progress:
-                found = survey(source, progress)
+                found = survey_scene(source, progress)
             warn_of_fill(source, found)
             if stats:
                 facts |= {"minimum": float(found.low.min()), "maximum": float(found.high.max())}

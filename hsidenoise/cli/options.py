@@ -11,8 +11,8 @@ import typer
 from hsidenoise.errors import UsageError
 
 if TYPE_CHECKING:
-    from hsidenoise.io.base import Reader
-    from hsidenoise.pipeline.survey import BandChoice
+    from hsidenoise.io import Reader
+    from hsidenoise.pipeline import BandChoice
 
 INPUT, OUTPUT, RESOURCES = "Input", "Output", "Large scenes"
 _VARIABLE = "The cube's name in a MAT or HDF5 file that holds several."
@@ -86,7 +86,7 @@ def numbers(text: str, flag: str) -> list[int]:
 
 
 def band_choice(bands: str | None, include_bad: bool) -> "BandChoice":
-    from hsidenoise.pipeline.survey import BandChoice
+    from hsidenoise.pipeline import BandChoice
 
     return BandChoice(
         None if bands is None else [each - 1 for each in numbers(bands, "--bands")], include_bad
@@ -101,8 +101,7 @@ def open_all(
     nodata: float | None,
 ) -> tuple[list["Reader"], list[str]]:
     """The cubes, and a name for each that tells it from the others."""
-    from hsidenoise.io.base import Selection
-    from hsidenoise.io.registry import open_cube
+    from hsidenoise.io import Selection, open_cube
 
     if variables and len(variables) not in (1, len(paths)):
         raise UsageError(f"give --variable once, or once for each of the {len(paths)} cubes.")

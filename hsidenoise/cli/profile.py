@@ -37,9 +37,9 @@ def profile(
     Values are in stored units, and missing ones are left empty. Bands, rows and columns count from 1.
     """
     from hsidenoise.cli.terminal import say
-    from hsidenoise.io.staging import check_outputs, write_whole
-    from hsidenoise.pipeline.profiles import mean_profile, spectrum
+    from hsidenoise.io import check_outputs, write_whole
     from hsidenoise.report.text import check_endings, csv_text, encoded
+    from hsidenoise.report.views import mean_profile, spectrum
 
     place = re.fullmatch(r"\s*0*([1-9]\d{0,8})\s*,\s*0*([1-9]\d{0,8})\s*", pixel or "")
     if pixel is not None and not place:

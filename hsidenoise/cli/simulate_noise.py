@@ -63,20 +63,17 @@ def simulate_noise(
     0.15 and 0.2 with 20%. Case 6 draws 20 to 40% impulses for each band, case 7 a deviation of
     0.1 to 0.3, and case 8 both, with stripes. Other options replace a part of a case.
     """
-    from hsidenoise.io.base import Selection
-    from hsidenoise.io.output import Output
-    from hsidenoise.io.registry import open_cube
-    from hsidenoise.io.staging import check_outputs
-    from hsidenoise.noise.simulate import make_recipe
-    from hsidenoise.pipeline.files import save
-    from hsidenoise.pipeline.simulate import NoisyCube
-    from hsidenoise.pipeline.survey import skipped_text, survey, warn_of_fill
+    from hsidenoise.io import Output, Selection, check_outputs, open_cube
+    from hsidenoise.jobs.files import save
+    from hsidenoise.jobs.simulate import NoisyCube
+    from hsidenoise.noise import make_recipe
+    from hsidenoise.pipeline import skipped_text, survey_scene, warn_of_fill
 
     recipe = make_recipe(case, gaussian, impulse, stripes, dead_lines, not no_clip)
     choice, output = shared.band_choice(bands, include_bad_bands), Output(target, format)
     with open_cube(source, Selection(variable, axes, nodata)) as clean, terminal.progress(quiet) as progress:
         check_outputs(output.files, clean.files, overwrite)
-        found = survey(clean, progress)
+        found = survey_scene(clean, progress)
         warn_of_fill(clean, found)
         noisy = NoisyCube(clean, found, choice, recipe, seed)
         save(noisy, output, progress)

@@ -1,12 +1,18 @@
 """What a model is given and what it returns."""
 
+# The command line reads the registry as it starts, so this package loads without NumPy.
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from hsidenoise.cube import Array
-from hsidenoise.noise.findings import Findings
 from hsidenoise.threads import Pool
+
+if TYPE_CHECKING:
+    from hsidenoise.cube import CubeArray, CubeMask
+    from hsidenoise.noise import Findings
 
 
 @dataclass(frozen=True)
@@ -16,7 +22,7 @@ class Step:
     number: int
     done: float  # estimated share of the run
     change: float = math.nan
-    estimate: Array | None = None
+    estimate: CubeArray | None = None
 
 
 def share_done(number: int, max_iter: int, change: float, tol: float) -> float:
@@ -31,8 +37,8 @@ class Problem:
     Where `missing` is set, `cube` holds stand-ins made from the valid values.
     """
 
-    cube: Array
-    missing: Array | None = None
+    cube: CubeArray
+    missing: CubeMask | None = None
     sigma: float = 0.1
     pool: Pool = field(default_factory=Pool)
     on_step: Callable[[Step], None] = lambda step: None
@@ -40,7 +46,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Solution:
-    cube: Array
+    cube: CubeArray
     steps: int = 1
     converged: bool = True
     findings: Findings | None = None

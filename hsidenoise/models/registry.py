@@ -18,8 +18,8 @@ class Model:
     copies: float = 13  # peak memory, in float32 cubes
     pixel_bytes: int = 0  # and on top of that, for each pixel
     needs_sigma: bool = True
-    least_bands: int = 8
-    least_pixels: int = 50
+    min_bands: int = 8
+    min_pixels: int = 50
     keeps_far_values: bool = False  # whether it copes with lone values far outside a band's range
     extra: str | None = None  # the optional package it needs, which is also the extra's name
 
@@ -39,27 +39,27 @@ _ALONG_BANDS = _CONVEX | {"lambda_s": 0.7, "tau_n": 6e-3}
 _LOW_PASS = (0.3, 1.1, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4)
 _WEIGHTS = {"c1": 0.6, "c2": 0.6}
 _SPATIAL = {"alpha": (1.0, 1.0, 0.001)}
-_THREE, _ONE = "tensor_norms:three_modes", "tensor_norms:band_mode"
+_THREE, _ONE = "tensor.norms:three_modes", "tensor.norms:band_mode"
 
 MODELS = {
     "auto": Model(
         "measures the noise itself; the best, and fast",
-        "auto:denoise",
+        "auto.model:denoise",
         copies=7,
         pixel_bytes=1500,
         needs_sigma=False,
-        least_bands=3,
-        least_pixels=16,
+        min_bands=3,
+        min_pixels=16,
         keeps_far_values=True,
     ),
     "nonmfwtnn": Model(
-        "Xie and Liu's log-penalised, frequency-weighted tensor norm", _THREE, _LOG | _WEIGHTS, least_bands=3
+        "Xie and Liu's log-penalised, frequency-weighted tensor norm", _THREE, _LOG | _WEIGHTS, min_bands=3
     ),
-    "mfwtnn": Model("its convex form", _THREE, {"alpha": _LOG["alpha"]} | _CONVEX | _WEIGHTS, least_bands=3),
+    "mfwtnn": Model("its convex form", _THREE, {"alpha": _LOG["alpha"]} | _CONVEX | _WEIGHTS, min_bands=3),
     "3dlogtnn": Model(
-        "log-penalised tensor norm along three axes", _THREE, _LOG | _SPATIAL | {"tau_n": 5e-5}, least_bands=3
+        "log-penalised tensor norm along three axes", _THREE, _LOG | _SPATIAL | {"tau_n": 5e-5}, min_bands=3
     ),
-    "3dtnn": Model("tensor nuclear norm along three axes", _THREE, _SPATIAL | _CONVEX, least_bands=3),
+    "3dtnn": Model("tensor nuclear norm along three axes", _THREE, _SPATIAL | _CONVEX, min_bands=3),
     "fwtnn": Model("frequency-weighted tensor norm along the bands", _ONE, _ALONG_BANDS | _WEIGHTS),
     "ftnn": Model(
         "tensor norm along the bands, with preset low-pass weights",
@@ -72,28 +72,28 @@ MODELS = {
     "tnn": Model("tensor nuclear norm along the bands", _ONE, _ALONG_BANDS),
     "snn": Model(
         "nuclear norms of the three unfoldings",
-        "tensor_norms:unfoldings",
+        "tensor.norms:unfoldings",
         {"alpha": (1.0, 1.0, 20.0)} | _CONVEX | {"lambda_s": 1.1, "tau_n": 0.01},
         copies=15,
     ),
     "lrmr": Model(
         "low-rank plus sparse, patch by patch",
-        "lrmr:lrmr",
+        "baselines.lrmr:lrmr",
         {"rank": None, "tol": 5e-3, "max_iter": 50},
         needs_sigma=False,
     ),
     "lrtdtv": Model(
         "Tucker model with spatial-spectral total variation",
-        "lrtdtv:lrtdtv",
+        "baselines.lrtdtv:lrtdtv",
         {"rank": None, "lambda_s": 15.0, "tau_n": 30.0, "beta": 1.0} | _STOP,
         copies=22,
     ),
     "lrta": Model(
-        "Tucker truncation after tensor robust PCA", "two_stage:lrta", {"rank": None} | _ALONG_BANDS
+        "Tucker truncation after tensor robust PCA", "baselines.two_stage:lrta", {"rank": None} | _ALONG_BANDS
     ),
     "bm4d": Model(
         "block matching and 4-D filtering after tensor robust PCA",
-        "two_stage:bm4d",
+        "baselines.two_stage:bm4d",
         _ALONG_BANDS,
         copies=280,
         extra="bm4d",

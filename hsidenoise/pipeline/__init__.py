@@ -1,1 +1,43 @@
-"""The steps between a file and a model: mask, scale, tile, run, blend, restore."""
+"""One scene through one model: `examine`, `plan_tiles`, `solve` and `assemble`, in that order."""
+
+from hsidenoise.pipeline.assembly import RunRecord, Summary, assemble
+from hsidenoise.pipeline.bands import BandChoice, live_bands, skipped_text
+from hsidenoise.pipeline.cluster import Cluster, connect
+from hsidenoise.pipeline.dispatch import solve
+from hsidenoise.pipeline.noise_table import LINES
+from hsidenoise.pipeline.plan import Plan, plan_tiles
+from hsidenoise.pipeline.scene import examine
+from hsidenoise.pipeline.settings import Settings, history_line
+from hsidenoise.pipeline.survey import Progress, Survey, silent, survey_scene, warn_of_fill
+from hsidenoise.pipeline.task import Scaling
+from hsidenoise.pipeline.tiling.memory import BASE_BYTES, default_budget
+from hsidenoise.pipeline.values import Block, holds, merge
+
+__all__ = [
+    "BASE_BYTES",
+    "LINES",
+    "BandChoice",
+    "Block",
+    "Cluster",
+    "Plan",
+    "Progress",
+    "RunRecord",
+    "Scaling",
+    "Settings",
+    "Summary",
+    "Survey",
+    "assemble",
+    "connect",
+    "default_budget",
+    "examine",
+    "history_line",
+    "holds",
+    "live_bands",
+    "merge",
+    "plan_tiles",
+    "silent",
+    "skipped_text",
+    "solve",
+    "survey_scene",
+    "warn_of_fill",
+]

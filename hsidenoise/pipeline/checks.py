@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.errors import HsiError, warn
-from hsidenoise.io.base import Reader
-from hsidenoise.models.registry import MODELS
-from hsidenoise.pipeline.survey import Survey, skipped_text
+from hsidenoise.io import Reader
+from hsidenoise.models import MODELS
+from hsidenoise.pipeline.bands import skipped_text
+from hsidenoise.pipeline.survey import Survey
 from hsidenoise.pipeline.values import holds
 from hsidenoise.wording import counted
 
@@ -16,21 +17,21 @@ def check_size(source: Reader, found: Survey, skipped: dict[int, str], model: st
     name, usable = source.name, source.shape[2] - len(skipped)
     if not found.count.any():
         raise HsiError(f"{name} holds no valid values, only nodata. Check the file, or --nodata.")
-    if usable < MODELS[model].least_bands:
+    if usable < MODELS[model].min_bands:
         reasons = f" ({skipped_text(skipped)})" if skipped else ""
-        if usable + list(skipped.values()).count("marked bad") >= MODELS[model].least_bands:
+        if usable + list(skipped.values()).count("marked bad") >= MODELS[model].min_bands:
             advice = "Pass --include-bad-bands"
         else:
-            advice = "Use --model auto" if usable >= MODELS["auto"].least_bands else "Give a cube with more"
+            advice = "Use --model auto" if usable >= MODELS["auto"].min_bands else "Give a cube with more"
         raise HsiError(
             f"{name} has {counted(usable, 'usable band')}{reasons}, and "
             f"{model} needs at least "
-            f"{MODELS[model].least_bands} to tell noise from signal. {advice}."
+            f"{MODELS[model].min_bands} to tell noise from signal. {advice}."
         )
-    if (pixels := int(np.delete(found.count, list(skipped)).max())) < MODELS[model].least_pixels:
+    if (pixels := int(np.delete(found.count, list(skipped)).max())) < MODELS[model].min_pixels:
         raise HsiError(
             f"{name} has {counted(pixels, 'valid pixel')}, and {model} needs "
-            f"{MODELS[model].least_pixels}. "
+            f"{MODELS[model].min_pixels}. "
             "Give a larger cube."
         )
 

@@ -1,5 +1,6 @@
 """Each band's noise, gathered from the findings of all tiles."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from hsidenoise.cube import Array, Metadata, Shape
 from hsidenoise.pipeline.task import Outcome
-from hsidenoise.pipeline.tiles import Tile
+from hsidenoise.pipeline.tiling.grid import Tile
 
 LINES = {"striped_columns": 1, "dead_columns": 1, "striped_rows": 0, "dead_rows": 0}  # and the axis of each
 
@@ -29,7 +30,7 @@ class BandNoise:
     dead_rows: tuple[int, ...] = ()
 
 
-class NoiseTally:
+class NoiseTotals:
     def __init__(self, shape: Shape) -> None:
         bands = shape[2]
         self.counts, self.variance, self.impulses, self.signal, self.seen = np.zeros((5, bands))
@@ -48,7 +49,7 @@ class NoiseTally:
         self.signal += np.where(missing, 0, values).sum((0, 1), dtype=float)
         self.seen += (~missing).sum((0, 1))
 
-    def table(self, meta: Metadata, skipped: dict[int, str], span: Array) -> list[BandNoise]:
+    def table(self, meta: Metadata, skipped: Mapping[int, str], span: Array) -> list[BandNoise]:
         rows, live, wavelengths = [], 0, meta.wavelengths_nm
         for band in range(len(span) + len(skipped)):
             name = band, wavelengths[band] if wavelengths else None

@@ -4,10 +4,10 @@ import numpy as np
 import scipy.ndimage
 
 from hsidenoise.cube import Array
-from hsidenoise.noise.lines import WIDEST_RUN
+from hsidenoise.noise import WIDEST_RUN
 from hsidenoise.threads import blocks
 
-MOST_REPEATS = 5  # a longer run of equal lines is a flat area, not resampling
+MAX_REPEATS = 5  # a longer run of equal lines is a flat area, not resampling
 
 
 def blank_areas(values: Array, missing: Array) -> Array:
@@ -37,12 +37,12 @@ def distinct_lines(values: Array, missing: Array, axis: int) -> tuple[Array, Arr
         repeats[line] = (gaps == missing[line - 1]).all() and (
             (values[line] == values[line - 1]) | gaps
         ).all()
-    kept = ~repeats | scipy.ndimage.binary_opening(repeats, np.ones(MOST_REPEATS))
+    kept = ~repeats | scipy.ndimage.binary_opening(repeats, np.ones(MAX_REPEATS))
     kept[:first] = kept[last + 1 :] = False
     return np.flatnonzero(kept), np.maximum(np.cumsum(kept) - 1, 0)
 
 
-def tame(cube: Array) -> None:
+def clip_far_values(cube: Array) -> None:
     """Pull in values far outside their band's range, unless the bands beside them are too."""
     wild = np.nonzero((cube.max(2) > 1.5) | (cube.min(2) < -0.5))
     for run in blocks(len(wild[0]), cube.shape[2]):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.errors import UsageError, warn
-from hsidenoise.models.registry import check_installed, find_model, resolve
-from hsidenoise.pipeline.memory import parse_size
-from hsidenoise.pipeline.survey import BandChoice
-from hsidenoise.pipeline.tiles import LEAST_EDGE
+from hsidenoise.models import check_installed, find_model, resolve
+from hsidenoise.pipeline.bands import BandChoice
+from hsidenoise.pipeline.tiling.grid import MIN_EDGE
+from hsidenoise.pipeline.tiling.memory import parse_size
 from hsidenoise.version import __version__
 from hsidenoise.wording import parameter_text
 
@@ -42,8 +42,8 @@ class Settings:
             if name not in DTYPES:
                 raise UsageError(f"--dtype {name} is not known. Choose from {', '.join(DTYPES)}.")
             self.dtype = np.dtype(name)
-        if self.tile is not None and self.tile < LEAST_EDGE // 2:
-            raise UsageError(f"--tile takes an edge of at least {LEAST_EDGE // 2} pixels, not {self.tile}.")
+        if self.tile is not None and self.tile < MIN_EDGE // 2:
+            raise UsageError(f"--tile takes an edge of at least {MIN_EDGE // 2} pixels, not {self.tile}.")
         if self.threads is not None and not 1 <= self.threads <= 1024:
             raise UsageError(f"--threads takes a number from 1 to 1024, not {self.threads}.")
         if self.max_memory is not None:

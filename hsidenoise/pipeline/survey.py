@@ -1,14 +1,14 @@
 """One pass over a scene for what all its tiles share."""
 
 import zlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from hsidenoise.cube import Array
-from hsidenoise.errors import HsiError, warn
-from hsidenoise.io.base import Reader, windows
+from hsidenoise.errors import warn
+from hsidenoise.io import Reader, windows
 from hsidenoise.pipeline.values import Block
 from hsidenoise.wording import number_text
 
@@ -17,7 +17,7 @@ Progress = Callable[[str, float], None]
 
 # How far past a band's core a value may lie and still set its range, in widths of the core.
 NEAR_REACH, FAR_REACH = 1, 12
-MOST_GROWTH = 4
+MAX_GROWTH = 4
 USUAL_FILLS = (-999, -9999, -99999, -32767, -32768, -2147483647, -2147483648)
 
 
@@ -45,7 +45,7 @@ def _sample_pixels(rows: int, columns: int, bands: int) -> tuple[Array, Array]:
     return np.divmod(np.random.default_rng(0).integers(edges[:-1], edges[1:]), columns)
 
 
-def survey(source: Reader, progress: Progress = silent) -> Survey:
+def survey_scene(source: Reader, progress: Progress = silent) -> Survey:
     bands = source.shape[2]
     row, column = _sample_pixels(*source.shape)
     sample = np.empty((len(row), bands))
@@ -67,41 +67,6 @@ def survey(source: Reader, progress: Progress = silent) -> Survey:
         sample[inside] = values[row[inside] - rows.start, column[inside] - columns.start]
         progress("reading", (number + 1) / len(parts))
     return Survey(count, low, high, sample, non_finite, checksum)
-
-
-@dataclass(frozen=True)
-class BandChoice:
-    """Counts from 0. None means every band."""
-
-    numbers: Collection[int] | None = None
-    include_bad: bool = False
-
-    def skipped(self, source: Reader, found: Survey) -> dict[int, str]:
-        """Why each band that is left alone is."""
-        bands = source.shape[2]
-        if self.numbers is not None and (outside := [each for each in self.numbers if not 0 <= each < bands]):
-            raise HsiError(
-                f"{source.name} has {bands} bands, so there is no band {outside[0] + 1}. Check --bands."
-            )
-        reasons = {
-            "not selected": ~np.isin(
-                np.arange(bands), list(range(bands) if self.numbers is None else self.numbers)
-            ),
-            "all nodata": found.count == 0,
-            "marked bad": ~(np.array(source.meta.good_bands or (True,) * bands) | self.include_bad),
-            "constant": found.low == found.high,
-        }
-        first = {int(band): why for why, hit in reversed(reasons.items()) for band in np.flatnonzero(hit)}
-        return dict(sorted(first.items()))
-
-
-def live_bands(bands: int, skipped: Collection[int]) -> Array:
-    return ~np.isin(np.arange(bands), list(skipped))
-
-
-def skipped_text(skipped: dict[int, str]) -> str:
-    reasons = list(skipped.values())
-    return ", ".join(f"{reasons.count(why)} {why}" for why in sorted(set(reasons)))
 
 
 def warn_of_fill(source: Reader, found: Survey) -> None:
@@ -140,7 +105,7 @@ def robust_ranges(found: Survey, live: Array) -> tuple[Array, Array]:
 
     # Far values count in all bands or in none, so that neighbouring bands keep like scales.
     growth = [np.ptp(ends(band, 1e6)) / np.ptp(core) for band, core in cores.items()]
-    reach = FAR_REACH if not growth or np.median(growth) < MOST_GROWTH else NEAR_REACH
+    reach = FAR_REACH if not growth or np.median(growth) < MAX_GROWTH else NEAR_REACH
     for band in cores:
         lows[band], highs[band] = ends(band, reach)
     return lows, highs - lows

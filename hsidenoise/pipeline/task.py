@@ -6,18 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import Array
+from hsidenoise.cube import Array, CubeArray, CubeMask
 from hsidenoise.errors import HsiError
-from hsidenoise.models.base import Problem, Step
-from hsidenoise.models.registry import MODELS, check_installed
-from hsidenoise.noise.estimate import spectral_fit
-from hsidenoise.noise.findings import Findings
-from hsidenoise.noise.gaps import fill_gaps
-from hsidenoise.pipeline.prepare import blank_areas, distinct_lines, tame
+from hsidenoise.models import MODELS, Problem, Step, check_installed
+from hsidenoise.noise import Findings, fill_gaps, spectral_fit
+from hsidenoise.pipeline.prepare import blank_areas, clip_far_values, distinct_lines
 from hsidenoise.pipeline.values import cast
 from hsidenoise.threads import blocks, thread_pool
 
-WILDEST = 1000  # band ranges; anything further out would swamp single precision
+MAX_SCALED = 1000  # band ranges; anything further out would swamp single precision
 
 
 @dataclass(frozen=True)
@@ -31,14 +28,14 @@ class Scaling:
         for run in blocks(len(values), values[0].size):
             with np.errstate(over="ignore"):
                 exact = (np.where(missing[run], self.low, values[run]) - self.low) / self.span
-            scaled[run] = np.clip(exact, -WILDEST, WILDEST, out=exact)
+            scaled[run] = np.clip(exact, -MAX_SCALED, MAX_SCALED, out=exact)
         return scaled
 
     def undo(self, scaled: Array) -> Array:
         return scaled * self.span + self.low
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
     """What every tile of a scene is treated with."""
 
@@ -48,7 +45,6 @@ class Job:
     scaling: Scaling
     dtype: np.dtype[Any]
     measure: bool
-    threads: int | None
 
 
 @dataclass(frozen=True)
@@ -74,7 +70,11 @@ def _widened(found: Findings, bands: Array, lines: tuple[Array, Array], missing:
 
 
 def denoise_tile(
-    job: Job, values: Array, absent: Array, on_step: Callable[[Step], None] = lambda step: None
+    job: Job,
+    values: CubeArray,
+    absent: CubeMask,
+    threads: int,
+    on_step: Callable[[Step], None] = lambda step: None,
 ) -> tuple[Array, Outcome]:
     """Returns stored values of the job's type. What stands in the place of `absent` ones means nothing."""
     check_installed(job.model)
@@ -97,15 +97,15 @@ def denoise_tile(
         counts -= gaps.sum((0, 1))
         fill_gaps(cube, gaps)
     # A band that varies across the scene may still be flat or absent here.
-    usable = (cube.min(0).min(0) < cube.max(0).max(0)) & (counts >= model.least_pixels)
-    if usable.sum() < model.least_bands:
+    usable = (cube.min(0).min(0) < cube.max(0).max(0)) & (counts >= model.min_pixels)
+    if usable.sum() < model.min_bands:
         return unchanged()
     if not usable.all():
         cube, gaps = cube.compress(usable, 2), gaps.compress(usable, 2)
     if not model.keeps_far_values:
-        tame(cube)
+        clip_far_values(cube)
 
-    with thread_pool(job.threads) as pool:
+    with thread_pool(threads) as pool:
         problem = Problem(cube, gaps if gaps.any() else None, job.sigma or 0.0, pool, on_step)
         solution = model.load()(problem, **job.parameters)
         found = solution.findings or (

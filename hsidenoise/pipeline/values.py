@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import Array, Window
-from hsidenoise.io.base import Reader
+from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Window
+from hsidenoise.io import Reader
 
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -45,6 +45,12 @@ class Block:
     def read(cls, source: Reader, window: Window) -> "Block":
         values, mask = source.read(window), source.mask(window)
         return cls(values, mask, find_missing(values, source.meta.nodata, mask))
+
+    def in_bands(self, bands: BandMask) -> tuple[CubeArray, CubeMask]:
+        """The values of some bands, and which of them are missing."""
+        if bands.all():
+            return self.values, self.missing
+        return self.values.compress(bands, 2), self.missing.compress(bands, 2)
 
     def floats(self, bands: Any = slice(None)) -> Array:
         """float64 values, with NaN for the missing ones."""

@@ -1,1 +1,7 @@
-"""Quality indices and profiles."""
+"""Quality indices against a clean reference."""
+
+from hsidenoise.quality.fsim import Fsim, downsampling
+from hsidenoise.quality.indices import INDICES, Scores, Sums
+from hsidenoise.quality.ssim import RADIUS
+
+__all__ = ["INDICES", "RADIUS", "Fsim", "Scores", "Sums", "downsampling"]

@@ -5,14 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hsidenoise.io.base import Reader
-from hsidenoise.io.staging import write_whole
-from hsidenoise.pipeline.denoise import Summary
-from hsidenoise.pipeline.noise_table import LINES
-from hsidenoise.pipeline.profiles import choose_view
-from hsidenoise.pipeline.survey import skipped_text
+from hsidenoise.io import Reader, write_whole
+from hsidenoise.pipeline import LINES, RunRecord, skipped_text
 from hsidenoise.report import page
 from hsidenoise.report.text import Table, check_endings, csv_text, encoded, json_text
+from hsidenoise.report.views import choose_view
 from hsidenoise.version import __version__
 from hsidenoise.wording import counted, listed, parameter_text, shape_text
 
@@ -23,7 +20,7 @@ def check_names(paths: Sequence[Path]) -> None:
     check_endings(paths, "--report", (".html", ".json", ".csv"))
 
 
-def _rows(summary: Summary, source: Reader) -> list[dict[str, Any]]:
+def _rows(record: RunRecord, source: Reader) -> list[dict[str, Any]]:
     """Counted from 1."""
     names = source.meta.band_names
     return [
@@ -31,7 +28,7 @@ def _rows(summary: Summary, source: Reader) -> list[dict[str, Any]]:
         | asdict(row)
         | {"band": row.band + 1}
         | {key: [line + 1 for line in getattr(row, key)] for key in LINES}
-        for row in summary._noise
+        for row in record.bands
     ]
 
 
@@ -59,10 +56,11 @@ def _band_table(rows: list[dict[str, Any]]) -> Table:
     )
 
 
-def _page(summary: Summary, source: Reader, result: Reader) -> bytes:
+def _page(record: RunRecord, source: Reader, result: Reader) -> bytes:
     from hsidenoise.report import figures
 
-    measured = {row.band: row for row in summary._noise if row.snr is not None}
+    summary = record.summary
+    measured = {row.band: row for row in record.bands if row.snr is not None}
     live = [band for band in range(summary.shape[2]) if band not in summary.skipped]
     # A band that is noisier than most, though not one that holds nothing else.
     ranked = sorted(measured, key=lambda band: measured[band].sigma or 0)
@@ -113,16 +111,16 @@ def _page(summary: Summary, source: Reader, result: Reader) -> bytes:
             page.grid("charts", charts),
             page.heading("The run"),
             page.facts(facts.items()),
-            page.folded("Every band", [page.table(_band_table(_rows(summary, source)))]),
+            page.folded("Every band", [page.table(_band_table(_rows(record, source)))]),
         ],
     )
 
 
-def write_reports(paths: Sequence[Path], summary: Summary, source: Reader, result: Reader) -> None:
+def write_reports(paths: Sequence[Path], record: RunRecord, source: Reader, result: Reader) -> None:
     for path in paths:
-        rows = _rows(summary, source)
+        rows = _rows(record, source)
         if path.suffix.lower() == ".html":
-            content = _page(summary, source, result)
+            content = _page(record, source, result)
         elif path.suffix.lower() == ".csv":
             cells = (
                 [" ".join(map(str, v)) if isinstance(v, list) else v for v in row.values()] for row in rows
@@ -130,7 +128,7 @@ def write_reports(paths: Sequence[Path], summary: Summary, source: Reader, resul
             content = encoded(csv_text(list(rows[0]), cells))
         else:
             run = {
-                key: getattr(summary, key)
+                key: getattr(record.summary, key)
                 for key in ("model", "parameters", "sigma", "tiles", "steps", "converged", "seconds")
             }
             content = encoded(

@@ -7,10 +7,10 @@ import numpy as np
 from PIL import Image
 
 from hsidenoise.cube import Array
-from hsidenoise.pipeline.profiles import Look, View
-from hsidenoise.quality.indices import Scores
+from hsidenoise.quality import Scores
 from hsidenoise.report import page
 from hsidenoise.report.plots import Line, Role, chart
+from hsidenoise.report.views import Look, View
 
 MISSING_COLOUR = (214, 196, 240)
 GREY, COLOUR = slice(0, 1), slice(1, 4)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.io.base import Reader
-from hsidenoise.pipeline.profiles import choose_view
-from hsidenoise.quality.indices import INDICES, Scores
+from hsidenoise.io import Reader
+from hsidenoise.quality import INDICES, Scores
 from hsidenoise.report import page
 from hsidenoise.report.text import Table, csv_text, encoded, json_text, latex_text, markdown_text
+from hsidenoise.report.views import choose_view
 from hsidenoise.wording import shape_text
 
 ENDINGS = (".html", ".json", ".csv", ".md", ".tex")

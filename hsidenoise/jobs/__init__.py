@@ -1,0 +1,1 @@
+"""A command's errand on files."""

@@ -1,0 +1,156 @@
+"""Denoising files, with their reports: what the command and the Python API share."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from hsidenoise.errors import HsiError, UsageError, explain, muted, warnings_to
+from hsidenoise.io import Output, Selection, check_outputs, open_cube
+from hsidenoise.jobs import folder
+from hsidenoise.jobs.files import denoise_to_file
+from hsidenoise.pipeline import Cluster, Progress, RunRecord, Settings, silent
+from hsidenoise.report import denoised
+
+
+@dataclass(frozen=True)
+class FileJob:
+    source: Path
+    target: Path
+    settings: Settings
+    selection: Selection = field(default_factory=Selection)
+    format: str | None = None
+    residual: Path | None = None
+    reports: Sequence[Path] = ()
+    overwrite: bool = False
+    resume: bool = False
+    files: list[Path] | None = None  # the target's, where they are not those that its name implies
+
+    def _outputs(self) -> tuple[Output, Output | None]:
+        denoised.check_names(self.reports)
+        return Output(self.target, self.format, self.files), Output(self.residual) if self.residual else None
+
+    def paths(self) -> list[Path]:
+        return [*(path for each in self._outputs() if each for path in each.files), *self.reports]
+
+    def is_finished(self) -> bool:
+        """Whether --resume finds this very job's outputs. They appear whole or not at all."""
+        if not (self.resume and self.target.is_file()):
+            return False
+        try:
+            with muted(), open_cube(self.target) as done:
+                same_input = self.selection.nodata is None or str(done.meta.nodata) == str(
+                    float(self.selection.nodata)
+                )
+                recorded = done.meta.history[-1].split() if done.meta.history and same_input else []
+        except HsiError:
+            recorded = []
+        asked = ["denoise", *self.settings.words()]
+        if [word for word in recorded[2:] if not word.startswith("estimated_")] != asked:
+            problem = "was not made with this model and these parameters"
+        elif self.source.exists() and self.source.stat().st_mtime > self.target.stat().st_mtime:
+            problem = f"is older than {self.source}"
+        elif absent := [path for path in self.paths() if not path.is_file()]:
+            problem = f"{absent[0]} does not"
+        else:
+            return True
+        if self.overwrite:
+            return False
+        raise HsiError(f"cannot resume: {self.target} exists, but {problem}. Add --overwrite to replace it.")
+
+    def run(self, cluster: Cluster | None = None, progress: Progress = silent) -> RunRecord:
+        with open_cube(self.source, self.selection) as source:
+            check_outputs(self.paths(), source.files, self.overwrite)
+            settings = replace(self.settings, measure=bool(self.reports))
+            output, residual = self._outputs()
+            record = denoise_to_file(
+                source, settings, output, residual, resume=self.resume, cluster=cluster, progress=progress
+            )
+            if self.reports:
+                with muted(), open_cube(output.files[0]) as result:
+                    denoised.write_reports(self.reports, record, source, result)
+        return record
+
+
+@dataclass(frozen=True)
+class FileOutcome:
+    """Neither a record nor an error means that the output was already there."""
+
+    record: RunRecord | None = None
+    error: str | None = None
+    warnings: Sequence[str] = ()
+
+
+def _attempt(job: FileJob, progress: Progress = silent) -> FileOutcome:
+    warnings: list[str] = []
+    try:
+        with warnings_to(warnings.append):
+            job.target.parent.mkdir(parents=True, exist_ok=True)
+            return FileOutcome(replace(job.run(progress=progress), bands=[]), None, warnings)
+    except Exception as error:
+        return FileOutcome(None, explain(error), warnings)
+
+
+def folder_jobs(job: FileJob, recursive: bool) -> list[FileJob]:
+    """`job` names two folders. Its residual and reports name endings for the files beside each output."""
+    extras = [*job.reports, *filter(None, [job.residual])]
+    if nested := [each for each in extras if each.name != str(each)]:
+        raise UsageError(
+            "with folders, a report or residual is written beside each output. "
+            f"Give a bare name, not {nested[0]}."
+        )
+    items, jobs = folder.find_items(job.source, job.target, recursive, job.format), []
+    for item in items:
+        named = {each: item.stem.with_name(f"{item.stem.name}.{each}") for each in extras}
+        where = {"source": item.source, "target": item.target, "format": item.format, "files": item.outputs}
+        reports = [named[each] for each in job.reports]
+        jobs.append(replace(job, **where, reports=reports, residual=job.residual and named[job.residual]))  # type: ignore[arg-type]
+    folder.check_names(items, (each.paths() for each in jobs))
+    return jobs
+
+
+def _on_a_worker(job: FileJob) -> FileJob:
+    """A worker has its own working folder, and may repeat a task that a lost one had just finished."""
+    return replace(
+        job,
+        source=job.source.absolute(),
+        target=job.target.absolute(),
+        residual=job.residual and job.residual.absolute(),
+        reports=[each.absolute() for each in job.reports],
+        files=job.files and [each.absolute() for each in job.files],
+        settings=replace(job.settings, threads=job.settings.threads or 1),
+        overwrite=True,
+    )
+
+
+def run_folder(
+    jobs: Sequence[FileJob], cluster: Cluster | None, progress: Progress
+) -> Iterator[tuple[FileJob, FileOutcome]]:
+    waiting = []
+    for job in jobs:
+        try:
+            if job.is_finished():
+                yield job, FileOutcome()
+                continue
+            if job.target.parent.is_dir():
+                check_outputs(job.paths(), [], job.overwrite)
+            waiting.append(job)
+        except (HsiError, OSError) as error:
+            yield job, FileOutcome(error=explain(error))
+
+    def share(number: int) -> Callable[[str, float], None]:
+        return lambda stage, done: (
+            progress(stage, (number + done) / len(waiting)) if stage == "denoising" else None
+        )
+
+    if not cluster:
+        yield from ((job, _attempt(job, share(number))) for number, job in enumerate(waiting))
+        return
+    for number, (job, result) in enumerate(
+        cluster.run(_attempt, ((each, (_on_a_worker(each),)) for each in waiting))
+    ):
+        try:
+            outcome = result()
+        except HsiError as error:
+            outcome = FileOutcome(error=str(error))
+        yield job, outcome
+        share(number)("denoising", 1)

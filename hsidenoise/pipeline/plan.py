@@ -1,0 +1,93 @@
+"""The tiles of a scene, chosen to fit the memory, and where they wait once solved."""
+
+import math
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hsidenoise.errors import HsiError
+from hsidenoise.io import Blueprint
+from hsidenoise.models import MODELS
+from hsidenoise.pipeline.scene import Scene
+from hsidenoise.pipeline.settings import history_line
+from hsidenoise.pipeline.tiling import grid, memory
+from hsidenoise.pipeline.tiling.grid import Tile
+from hsidenoise.pipeline.tiling.store import DiskStore, MemoryStore, Store
+from hsidenoise.threads import usable_cores
+from hsidenoise.wording import shape_text, size_text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """`solve` fills the store, and `assemble` reads it."""
+
+    scene: Scene
+    tiles: Sequence[Tile]
+    store: Store
+    resumed: int  # tiles that an earlier run left in the store
+    threads: int
+    tile_bytes: int  # of one result
+    spare_bytes: int  # of memory, while the output is written
+
+    @property
+    def scratch_bytes(self) -> float:
+        """The disk space that the unsolved tiles will take."""
+        waiting = len(self.tiles) - self.resumed if len(self.tiles) > 1 else 0
+        return waiting * self.tile_bytes * self.scene.valid_share
+
+    def blueprint(self, name: str) -> Blueprint:
+        """The output, with this run in its history."""
+        scene, source = self.scene, self.scene.source
+        words = scene.settings.words()
+        if scene.job.sigma and not scene.settings.sigma:
+            words.append(f"estimated_sigma={scene.job.sigma}")
+        meta = replace(source.meta, history=(*source.meta.history, history_line("denoise", words)))
+        return Blueprint(name, source.shape, scene.dtype, meta, source.masked, self.spare_bytes)
+
+
+def _too_little_memory(scene: Scene, edges: tuple[int, int], needed: float, budget: int) -> HsiError:
+    source, resident = scene.source, ""
+    if source.resident:
+        resident = f", {size_text(source.resident)} of it for a MAT version 5 file that cannot stream"
+    advice = "Raise --max-memory or lower --tile" if scene.settings.tile else "Raise --max-memory"
+    return HsiError(
+        f"{source.name} needs {size_text(needed)} of memory with tiles of {shape_text(edges)}{resident}, "
+        f"and {size_text(budget)} is allowed. {advice}."
+    )
+
+
+def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -> Plan:
+    """Choose the tiles. With a `folder` they are kept there, and with `resume` also found there."""
+    source, settings = scene.source, scene.settings
+    rows, columns, bands = source.shape
+    budget = settings.max_memory or memory.default_budget()
+    itemsize = max(source.dtype.itemsize, scene.dtype.itemsize)
+    fixed, per_pixel = memory.tile_cost(MODELS[settings.model], bands, itemsize)
+    fixed += source.resident
+    for_threads = max(0, int(memory.THREAD_SHARE * (budget - fixed)))
+    max_pixels = (budget - fixed - for_threads) // per_pixel
+
+    edges = DiskStore.earlier_edges(folder, scene.identity) if folder and resume else None
+    if edges is None and settings.tile:
+        edges = min(settings.tile, rows), min(settings.tile, columns)
+    smallest = edges or (min(rows, grid.MIN_EDGE), min(columns, grid.MIN_EDGE))
+    if math.prod(smallest) > max_pixels:
+        needed = 1.01 * fixed + math.prod(smallest) * per_pixel / (1 - memory.THREAD_SHARE)
+        raise _too_little_memory(scene, smallest, needed, budget)
+    edges = edges or grid.best_edges(rows, columns, max_pixels)
+    tiles = grid.cut(rows, columns, edges)
+
+    if folder and not resume:
+        shutil.rmtree(folder, ignore_errors=True)
+    store = DiskStore(folder, scene.identity, edges) if folder and len(tiles) > 1 else MemoryStore()
+    tile_bytes = math.prod(edges) * bands * scene.dtype.itemsize
+    return Plan(
+        scene=scene,
+        tiles=tiles,
+        store=store,
+        resumed=sum(tile.number in store for tile in tiles),
+        threads=min(settings.threads or usable_cores(), 2 + for_threads // memory.THREAD_BYTES),
+        tile_bytes=tile_bytes,
+        spare_bytes=budget - memory.BASE_BYTES - source.resident - tile_bytes,
+    )

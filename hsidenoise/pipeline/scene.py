@@ -1,0 +1,94 @@
+"""What is learnt about a scene before it is cut into tiles."""
+
+import math
+import time
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hsidenoise.cube import BandMask
+from hsidenoise.errors import HsiError
+from hsidenoise.io import Reader
+from hsidenoise.models import MODELS
+from hsidenoise.noise import mean_sigma
+from hsidenoise.pipeline.bands import live_bands
+from hsidenoise.pipeline.checks import check_size, check_type
+from hsidenoise.pipeline.settings import Settings
+from hsidenoise.pipeline.survey import Progress, Survey, robust_ranges, silent, survey_scene, warn_of_fill
+from hsidenoise.pipeline.task import Job, Scaling
+from hsidenoise.threads import thread_pool
+from hsidenoise.version import __version__
+
+SIGMA_PIXELS, MIN_SIGMA_PIXELS = 4096, 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """A surveyed input. `identity` has all that decides its tiles' values, under names fit for a message."""
+
+    source: Reader
+    settings: Settings
+    skipped: Mapping[int, str]  # the reason for each band that is left alone
+    live: BandMask
+    valid_share: float
+    job: Job
+    identity: Mapping[str, Any]
+    started: float
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The output's type."""
+        return self.job.dtype
+
+
+def _measure_sigma(name: str, found: Survey, live: BandMask, scaling: Scaling, threads: int | None) -> float:
+    sample = found.sample[:, live]
+    sample = sample[~np.isnan(sample).all(1)]
+    if len(sample) < MIN_SIGMA_PIXELS:
+        raise HsiError(f"{name} has too few valid pixels to measure its noise. Pass --sigma.")
+    sample = sample[np.random.default_rng(0).permutation(len(sample))[:SIGMA_PIXELS]]
+    missing = np.isnan(sample)
+    with thread_pool(threads) as pool:
+        return float(f"{mean_sigma(scaling.apply(sample, missing), missing, pool):.3g}")
+
+
+def examine(source: Reader, settings: Settings, progress: Progress = silent) -> Scene:
+    """Survey `source`, check that it suits `settings`, and work out what all its tiles share."""
+    started, model = time.perf_counter(), MODELS[settings.model]
+    found = survey_scene(source, progress)
+    warn_of_fill(source, found)
+    skipped = settings.bands.skipped(source, found)
+    live = live_bands(source.shape[2], skipped)
+    dtype = source.dtype if settings.dtype is None else settings.dtype
+    check_size(source, found, skipped, settings.model)
+    check_type(source, found, dtype)
+    scaling, sigma = Scaling(*robust_ranges(found, live)), settings.sigma
+    if model.needs_sigma and not sigma:
+        sigma = _measure_sigma(source.name, found, live, scaling, settings.threads)
+    job = Job(
+        model=settings.model,
+        parameters=settings.parameters,
+        sigma=sigma,
+        scaling=scaling,
+        dtype=dtype,
+        measure=settings.measure,
+    )
+    identity = {
+        "version of hsidenoise": __version__,
+        "input": [source.shape, source.dtype.name, found.checksum, zlib.crc32(repr(source.meta).encode())],
+        "model or its parameters": settings.words(),
+        "choice of --report": settings.measure and model.needs_sigma,
+    }
+    return Scene(
+        source=source,
+        settings=settings,
+        skipped=skipped,
+        live=live,
+        valid_share=float(found.count.max()) / math.prod(source.shape[:2]),
+        job=job,
+        identity=identity,
+        started=started,
+    )

@@ -1,0 +1,82 @@
+"""Cutting a scene into overlapping tiles, and the weights that blend them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hsidenoise.cube import Array, Window
+
+OVERLAP = 16
+MIN_EDGE = 32
+# Larger tiles are no better, and the tensor models' time per pixel grows with the edge.
+BEST_PIXELS = 256 * 256
+
+
+def _count(length: int, edge: int) -> int:
+    overlap = min(OVERLAP, edge // 4)
+    return 1 if edge >= length else math.ceil((length - overlap) / (edge - overlap))
+
+
+def _spans(length: int, edge: int) -> list[slice]:
+    count, edge = _count(length, edge), min(edge, length)
+    starts = [number * (length - edge) // max(1, count - 1) for number in range(count)]
+    return [slice(start, start + edge) for start in starts]
+
+
+def _ramps(spans: list[slice]) -> list[Array]:
+    """Weights that rise smoothly across each overlap."""
+
+    def rise(length: int, overlap: int) -> Array:
+        return np.sin(np.pi / 2 * np.minimum((np.arange(length) + 0.5) / max(overlap, 0.5), 1)) ** 2
+
+    overlaps = [0, *(a.stop - b.start for a, b in zip(spans, spans[1:], strict=False)), 0]  # noqa: RUF007
+    length = spans[0].stop - spans[0].start
+    return [rise(length, overlaps[i]) * rise(length, overlaps[i + 1])[::-1] for i in range(len(spans))]
+
+
+@dataclass(frozen=True)
+class Tile:
+    number: int
+    window: Window
+    ramps: tuple[Array, Array]
+
+    def weights(self, part: Window) -> Array:
+        """For `part`, an index into the tile."""
+        return np.outer(self.ramps[0][part[0]], self.ramps[1][part[1]])
+
+    def overlap(self, other: Window) -> Window | None:
+        rows, columns = (
+            slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(self.window, other, strict=True)
+        )
+        return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else None
+
+
+def cut(rows: int, columns: int, edges: tuple[int, int]) -> list[Tile]:
+    down, across = _spans(rows, edges[0]), _spans(columns, edges[1])
+    falling, running = _ramps(down), _ramps(across)
+    return [
+        Tile(i * len(across) + j, (down[i], across[j]), (falling[i], running[j]))
+        for i, j in np.ndindex(len(down), len(across))
+    ]
+
+
+def best_edges(rows: int, columns: int, max_pixels: int) -> tuple[int, int]:
+    """The tile of at most `max_pixels` that repeats the least work."""
+    if rows * columns <= min(max_pixels, BEST_PIXELS * 5 // 4):
+        return rows, columns
+    pixels = min(max_pixels, BEST_PIXELS)
+
+    def tightest(length: int, edge: int) -> int:
+        count = _count(length, edge)
+        return min(edge, math.ceil((length + (count - 1) * OVERLAP) / count))
+
+    def work(edges: tuple[int, int]) -> float:
+        # Long, thin tiles hold fewer patches that resemble each other.
+        thinness = (max(edges) / min(edges)) ** 0.05
+        return _count(rows, edges[0]) * _count(columns, edges[1]) * math.prod(edges) * thinness
+
+    heights = {
+        tightest(rows, edge) for edge in range(min(rows, MIN_EDGE), pixels // min(columns, MIN_EDGE) + 1)
+    }
+    return min(((height, tightest(columns, pixels // height)) for height in sorted(heights)), key=work)
