@@ -12,10 +12,7 @@ from numpy.typing import DTypeLike
 
 from hsidenoise.cube import Array, Cube, Metadata
 from hsidenoise.io import ArrayCube, Output, Reader, Selection, check_outputs, open_cube, windows
-from hsidenoise.jobs import files
-from hsidenoise.jobs.denoise import FileJob
-from hsidenoise.jobs.evaluate import Judge, check_comparable
-from hsidenoise.jobs.simulate import NoisyCube
+from hsidenoise.jobs import FileJob, NoisyCube, Reference, check_comparable, save
 from hsidenoise.noise import make_recipe
 from hsidenoise.pipeline import (
     BandChoice,
@@ -28,7 +25,7 @@ from hsidenoise.pipeline import (
     solve,
     survey_scene,
 )
-from hsidenoise.report.views import mean_profile
+from hsidenoise.report import mean_profile
 
 PathLike = str | os.PathLike[str]
 Source = Array | Cube | PathLike
@@ -60,7 +57,7 @@ def _load(source: Reader) -> Array:
 
 def read(path: PathLike, *, variable: str | None = None, axes: str | None = None) -> Cube:
     """Load a cube's stored values and metadata. `variable` and `axes` are for MAT and HDF5 files."""
-    with open_cube(Path(path), Selection(variable, axes)) as source:
+    with open_cube(Path(path), Selection(variable=variable, axes=axes)) as source:
         return Cube(_load(source), source.meta)
 
 
@@ -68,7 +65,7 @@ def write(path: PathLike, cube: Cube | Array, *, format: str | None = None, over
     """Save a cube in the format that the extension names. The file appears whole or not at all."""
     output = Output(Path(path), format)
     check_outputs(output.files, [], overwrite)
-    files.save(_open(cube), output)
+    save(_open(cube), output)
 
 
 def denoise(
@@ -92,14 +89,22 @@ def denoise(
         A rows × columns × bands array, a `Cube` or a path. NaN, infinite, masked and `nodata` values
         get no weight and come back as they were.
     sigma
-        The Gaussian deviation as a share of each band's range, for the models that need one.
+        The Gaussian standard deviation as a share of each band's range, for the models that need one.
         It is measured when not given.
     bands
         The bands to denoise. The others pass through.
     **parameters
         The model's own, named like their flags: ``lambda_s=0.01`` for ``--lambda-s 0.01``.
     """
-    settings = Settings(model, parameters, sigma, BandChoice(bands, include_bad_bands), dtype, tile, threads)
+    settings = Settings(
+        model=model,
+        parameters=parameters,
+        sigma=sigma,
+        bands=BandChoice(bands, include_bad_bands),
+        dtype=dtype,
+        tile=tile,
+        threads=threads,
+    )
     with _open(cube, nodata) as source:
         plan = plan_tiles(examine(source, settings))
         solve(plan)
@@ -131,18 +136,26 @@ def denoise_file(
     **parameters: Any,
 ) -> Summary:
     """Denoise one file of any size into another, as ``hsidenoise denoise`` does. See `denoise`."""
+    settings = Settings(
+        model=model,
+        parameters=parameters,
+        sigma=sigma,
+        bands=BandChoice(bands, include_bad_bands),
+        dtype=dtype,
+        tile=tile,
+        threads=threads,
+        max_memory=max_memory,
+    )
     job = FileJob(
-        Path(source),
-        Path(target),
-        Settings(
-            model, parameters, sigma, BandChoice(bands, include_bad_bands), dtype, tile, threads, max_memory
-        ),
-        Selection(variable, axes, nodata),
-        format,
-        None if residual is None else Path(residual),
-        [Path(each) for each in ([reports] if isinstance(reports, str | os.PathLike) else reports)],
-        overwrite,
-        resume,
+        source=Path(source),
+        target=Path(target),
+        settings=settings,
+        selection=Selection(variable=variable, axes=axes, nodata=nodata),
+        format=format,
+        residual=None if residual is None else Path(residual),
+        reports=[Path(each) for each in ([reports] if isinstance(reports, str | os.PathLike) else reports)],
+        overwrite=overwrite,
+        resume=resume,
     )
     with connect(scheduler) if scheduler else nullcontext() as cluster:
         return job.run(cluster).summary
@@ -162,10 +175,12 @@ def simulate_noise(
 ) -> Array:
     """Return a noisy float copy of a cube: one of the paper's eight cases, or the given levels.
 
-    `gaussian` is a deviation as a share of each band's range and `impulse` a share of the values; a pair
-    is a range to draw from for each band. `stripes` and `dead_lines` are shares of the bands.
+    `gaussian` is a standard deviation as a share of each band's range and `impulse` a share of the values;
+    a pair is a range to draw from for each band. `stripes` and `dead_lines` are shares of the bands.
     """
-    recipe = make_recipe(case, gaussian, impulse, stripes, dead_lines, clip)
+    recipe = make_recipe(
+        case=case, gaussian=gaussian, impulse=impulse, stripes=stripes, dead_lines=dead_lines, clip=clip
+    )
     with _open(cube, nodata) as source:
         return _load(NoisyCube(source, survey_scene(source), BandChoice(), recipe, seed))
 
@@ -179,7 +194,7 @@ def evaluate(
     """
     with _open(reference, nodata) as first, _open(cube, nodata) as second:
         check_comparable(first, second)
-        return Judge(first, BandChoice(), data_range).score(second).indices
+        return Reference(first, BandChoice(), data_range).score(second).indices
 
 
 def profile(cube: Source, band: int, *, nodata: float | None = None) -> Array:

@@ -1,6 +1,6 @@
 """The cube (rows × columns × bands) and its metadata."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -96,3 +96,12 @@ def within(window: Window, outer: Window) -> Window:
     """`window` as an index into an array that holds `outer`."""
     rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(window, outer, strict=True))
     return rows, columns
+
+
+def native_of(meta: Metadata) -> Native | None:
+    """For readers and writers. The field is private, since it is no part of the public API."""
+    return meta._native
+
+
+def with_native(meta: Metadata, native: Native | None) -> Metadata:
+    return replace(meta, _native=native)

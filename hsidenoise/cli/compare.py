@@ -76,39 +76,46 @@ def compare(
     If a model fails, the others still run and are reported, and the exit code is 1.
     """
     from hsidenoise.io import Selection, check_outputs, open_cube, write_whole
-    from hsidenoise.jobs.compare import Experiment, entrants
+    from hsidenoise.jobs import Experiment, methods_of
     from hsidenoise.noise import CASES, case_recipe
     from hsidenoise.pipeline import Settings
-    from hsidenoise.report import compared
-    from hsidenoise.report.scored import ENDINGS
-    from hsidenoise.report.text import check_endings, json_text
+    from hsidenoise.report import (
+        TABLE_ENDINGS,
+        check_endings,
+        comparison_content,
+        comparison_records,
+        comparison_table,
+        json_text,
+        trace_csv,
+    )
 
     reports = report or []
-    check_endings(reports, "--report", ENDINGS)
+    check_endings(reports, "--report", TABLE_ENDINGS)
     chosen = list(CASES) if cases in (None, "all") else shared.numbers(cases or "", "--cases")
     recipes = {case: case_recipe(case) for case in chosen}
-    field, swept = entrants(_models(models, sweep), sweep)
+    methods, swept = methods_of(_models(models, sweep), sweep)
     base = Settings(
         bands=shared.band_choice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
     )
     with (
-        open_cube(reference, Selection(variable, axes, nodata)) as clean,
+        open_cube(reference, Selection(variable=variable, axes=axes, nodata=nodata)) as clean,
         terminal.progress(quiet) as progress,
     ):
         check_outputs([*reports, *filter(None, [trace])], clean.files, overwrite)
         pictures = any(path.suffix.lower() == ".html" for path in reports)
-        result = Experiment(clean, base, seed, bool(trace), progress).run(recipes, field, swept, pictures)
+        experiment = Experiment(clean, base, seed=seed, trace=bool(trace), progress=progress)
+        result = experiment.run(recipes, methods, swept, pictures)
 
     if json:
-        print(json_text(compared.records(result)), end="")
+        print(json_text(comparison_records(result)), end="")
     else:
-        terminal.show_table(compared.table(result.trials))
+        terminal.show_table(comparison_table(result.trials))
     if trace:
-        write_whole(trace, compared.trace_csv(result))
+        write_whole(trace, trace_csv(result))
     for path in reports:
-        write_whole(path, compared.content(path, result))
+        write_whole(path, comparison_content(path, result))
     failed = [each for each in result.trials if each.error]
-    for label, error in dict.fromkeys((each.entrant.label, each.error) for each in failed):
+    for label, error in dict.fromkeys((each.method.label, each.error) for each in failed):
         terminal.complain("error", f"{label} failed: {error}")
     if failed:
         raise typer.Exit(1)

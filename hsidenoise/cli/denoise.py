@@ -9,13 +9,13 @@ import typer
 from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
 from hsidenoise.cli.options import OUTPUT, RESOURCES, argument, option
+from hsidenoise.cli.summary import summary_line
 from hsidenoise.errors import HsiError, UsageError, warn
 from hsidenoise.models import MODELS, RECOMMENDED
-from hsidenoise.wording import counted, shape_text
 
 if TYPE_CHECKING:
-    from hsidenoise.jobs.denoise import FileJob
-    from hsidenoise.pipeline import Cluster, RunRecord
+    from hsidenoise.jobs import FileJob
+    from hsidenoise.pipeline import Cluster
 
 EXAMPLES = (
     "hsidenoise denoise scene.hdr clean.tif",
@@ -36,29 +36,8 @@ def _parameter(text: str, metavar: str = "X") -> Any:
     return option("Parameters of the models other than auto (defaults are those of nonmfwtnn)", metavar, text)
 
 
-def _summary_line(job: "FileJob", record: "RunRecord") -> str:
-    from hsidenoise.pipeline import skipped_text
-
-    summary = record.summary
-    parts = [
-        shape_text(summary.shape),
-        summary.model,
-        f"noise σ {summary.sigma:.3g}" if summary.sigma else "",
-        counted(summary.steps, "step") + " (unconverged)" * (not summary.converged)
-        if summary.model != "auto"
-        else "",
-        f"{summary.tiles} tiles" + f" ({record.resumed} resumed)" * bool(record.resumed)
-        if summary.tiles > 1
-        else "",
-        f"{counted(len(summary.skipped), 'band')} unchanged ({skipped_text(dict(summary.skipped))})"
-        * bool(summary.skipped),
-        f"{summary.seconds:.1f} s",
-    ]
-    return f"wrote {job.target}: {', '.join(filter(None, parts))}"
-
-
 def _run_folder(jobs: list["FileJob"], cluster: "Cluster | None", quiet: bool) -> None:
-    from hsidenoise.jobs.denoise import run_folder
+    from hsidenoise.jobs import run_folder
 
     failures, written = [], 0
     with terminal.progress(quiet) as progress:
@@ -72,7 +51,7 @@ def _run_folder(jobs: list["FileJob"], cluster: "Cluster | None", quiet: bool) -
             elif outcome.record:
                 written += 1
                 if not quiet:
-                    terminal.say(_summary_line(job, outcome.record))
+                    terminal.say(summary_line(job.target, outcome.record))
     if not quiet:
         terminal.say(
             f"{written} denoised, {len(jobs) - written - len(failures)} already done, {len(failures)} failed"
@@ -84,6 +63,7 @@ def _run_folder(jobs: list["FileJob"], cluster: "Cluster | None", quiet: bool) -
 
 
 def denoise(
+    *,
     source: Annotated[Path, argument("IN", "A cube in ENVI, GeoTIFF, MAT or HDF5, or a folder of them.")],
     target: Annotated[
         Path, argument("OUT", "The file or folder to write. A file's extension picks its format.")
@@ -125,7 +105,9 @@ def denoise(
     ] = None,
     sigma: Annotated[
         float | None,
-        _parameter("The Gaussian deviation, as a share of a band's range. Measured if not given.", "S"),
+        _parameter(
+            "The Gaussian standard deviation, as a share of a band's range. Measured if not given.", "S"
+        ),
     ] = None,
     alpha: Annotated[
         str | None, _parameter("α: the weights of rows, columns and bands (1,1,0.2), or the last alone.", "A")
@@ -155,31 +137,31 @@ def denoise(
     constant or marked bad, pass through unchanged.
     """
     from hsidenoise.io import Selection
-    from hsidenoise.jobs.denoise import FileJob, folder_jobs
+    from hsidenoise.jobs import FileJob, folder_jobs
     from hsidenoise.pipeline import Settings, connect
 
     parameters = {"alpha": alpha, "lambda_s": lambda_s, "tau_n": tau_n, "c1": c1, "c2": c2, "eps": eps}
     parameters |= {"beta": beta, "tol": tol, "max_iter": max_iter, "rank": rank, "weights": weights}
     settings = Settings(
-        model,
-        parameters,
-        sigma,
-        shared.band_choice(bands, include_bad_bands),
-        dtype,
-        tile,
-        threads,
-        max_memory,
+        model=model,
+        parameters=parameters,
+        sigma=sigma,
+        bands=shared.band_choice(bands, include_bad_bands),
+        dtype=dtype,
+        tile=tile,
+        threads=threads,
+        max_memory=max_memory,
     )
     job = FileJob(
-        source,
-        target,
-        settings,
-        Selection(variable, axes, nodata),
-        format,
-        residual,
-        report or (),
-        overwrite,
-        resume,
+        source=source,
+        target=target,
+        settings=settings,
+        selection=Selection(variable=variable, axes=axes, nodata=nodata),
+        format=format,
+        residual=residual,
+        reports=report or (),
+        overwrite=overwrite,
+        resume=resume,
     )
     if not source.exists():
         raise HsiError(f"{source} does not exist. Give the path of a cube, or of a folder of cubes.")
@@ -196,4 +178,4 @@ def denoise(
         with terminal.progress(quiet) as progress:
             record = job.run(cluster, progress)
     if not quiet:
-        terminal.say(_summary_line(job, record))
+        terminal.say(summary_line(job.target, record))

@@ -41,12 +41,11 @@ def evaluate(
     A value that is missing in either cube gets no weight.
     """
     from hsidenoise.io import check_outputs, write_whole
-    from hsidenoise.jobs.evaluate import Judge, check_comparable
-    from hsidenoise.report.scored import ENDINGS, Evaluation
-    from hsidenoise.report.text import check_endings, json_text
+    from hsidenoise.jobs import Reference, check_comparable
+    from hsidenoise.report import TABLE_ENDINGS, Evaluation, check_endings, json_text
 
     reports, choice = report or [], shared.band_choice(bands, include_bad_bands)
-    check_endings(reports, "--report", ENDINGS)
+    check_endings(reports, "--report", TABLE_ENDINGS)
     with ExitStack() as stack:
         (clean, *others), names = shared.open_all(stack, [reference, *cubes], variable, axes, nodata)
         check_outputs(
@@ -55,9 +54,9 @@ def evaluate(
         for other in others:
             check_comparable(clean, other)
         with terminal.progress(quiet) as progress:
-            judge = Judge(clean, choice, data_range, progress)
+            scorer = Reference(clean, choice, data_range, progress)
             scores = [
-                judge.score(other, lambda stage, done, n=number: progress(stage, (n + done) / len(others)))  # type: ignore[misc]
+                scorer.score(other, lambda stage, done, n=number: progress(stage, (n + done) / len(others)))  # type: ignore[misc]
                 for number, other in enumerate(others)
             ]
         result = Evaluation(clean, others, names[1:], scores)

@@ -77,24 +77,23 @@ def info(
     """Show a cube's size, type, wavelengths, nodata and map position, as hsidenoise reads them."""
     from hsidenoise.io import Selection, open_cube
     from hsidenoise.pipeline import survey_scene, warn_of_fill
-    from hsidenoise.report.text import json_text
+    from hsidenoise.report import json_text
 
-    with open_cube(cube, Selection(variable, axes, nodata)) as source:
-        facts, values = _describe(source), math.prod(source.shape)
+    with open_cube(cube, Selection(variable=variable, axes=axes, nodata=nodata)) as source:
+        details, values = _describe(source), math.prod(source.shape)
         if stats or values <= SMALL_VALUES:
             with terminal.progress(quiet or not stats) as progress:
                 found = survey_scene(source, progress)
             warn_of_fill(source, found)
             if stats:
-                facts |= {"minimum": float(found.low.min()), "maximum": float(found.high.max())}
-                facts["missing_share"] = 1 - int(found.count.sum()) / values
+                details |= {"minimum": float(found.low.min()), "maximum": float(found.high.max())}
+                details["missing_share"] = 1 - int(found.count.sum()) / values
     if json:
-        return print(json_text(facts), end="")
-    for key, value in facts.items():
-        shown = (
-            ["none"] * (key in ("wavelengths_nm", "nodata", "crs"))
-            if value in (None, (), [])
-            else _lines(key, value)
-        )
+        return print(json_text(details), end="")
+    for key, value in details.items():
+        if value not in (None, (), []):
+            shown = _lines(key, value)
+        else:
+            shown = ["none"] if key in ("wavelengths_nm", "nodata", "crs") else []
         for line in shown:
             terminal.say(f"{key.replace('_nm', ' (nm)').replace('_', ' '):18} {line}")

@@ -5,9 +5,10 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from hsidenoise.cli import compare, denoise, evaluate, info, profile, simulate_noise, terminal
 from hsidenoise.errors import UsageError, explain, warnings_to
@@ -16,13 +17,33 @@ from hsidenoise.version import __version__
 COMMANDS = (denoise, info, evaluate, profile, simulate_noise, compare)
 FAILED, BAD_USAGE, INTERRUPTED = 1, 2, 130
 
+
+def _without_flag_types(parameters: list[Any]) -> list[Any]:
+    """Typer shows <bool> beside a flag, its own among them, unless it has a name for the value."""
+    for each in parameters:
+        if getattr(each, "is_flag", False):
+            each.metavar = " "
+    return parameters
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_flag_types(super().get_params(ctx))
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_flag_types(super().get_params(ctx))
+
+
 app = typer.Typer(
+    cls=_Group,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _module in COMMANDS:
-    app.command(epilog="\n\n".join(["Examples:", *_module.EXAMPLES]))(
+    app.command(cls=_Command, epilog="\n\n".join(["Examples:", *_module.EXAMPLES]))(
         getattr(_module, _module.__name__.rpartition(".")[2])
     )
 

@@ -16,9 +16,8 @@ EXIT_CODES = "0 on success, 1 for a bad file or a failed run, 2 for bad usage, a
 
 def _roff(text: str) -> str:
     text = " ".join(text.split()).replace("\\", r"\e").replace("-", r"\-")
-    return r"\&" * text.startswith((".", "'")) + "".join(
-        c if c.isascii() else f"\\[u{ord(c):04X}]" for c in text
-    )
+    text = "".join(c if c.isascii() else f"\\[u{ord(c):04X}]" for c in text)
+    return rf"\&{text}" if text.startswith((".", "'")) else text
 
 
 def _paragraphs(text: str, macro: str) -> str:
@@ -37,13 +36,8 @@ def _page(name: str, command: Any, related: list[str]) -> str:
     title, below = name.replace(" ", "-"), getattr(command, "commands", {})
     arguments = [each for each in command.params if each.param_type_name == "argument"]
     options = [each for each in command.params if each.param_type_name == "option"]
-    usage = " ".join(
-        [
-            "[OPTIONS]",
-            *(each.metavar + "..." * (each.nargs < 0) for each in arguments),
-            *["COMMAND"] * bool(below),
-        ]
-    )
+    words = [f"{each.metavar}..." if each.nargs < 0 else each.metavar for each in arguments]
+    usage = " ".join(["[OPTIONS]", *(["COMMAND"] if below else words)])
     lines = [f'.TH {title.upper()} 1 "" "hsidenoise {__version__}" "User Commands"', ".nh", ".ad l"]
     lines += [".SH NAME", f"{_roff(title)} \\- {_roff(_summary(command))}"]
     lines += [

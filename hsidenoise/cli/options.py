@@ -20,7 +20,7 @@ _VARIABLE = "The cube's name in a MAT or HDF5 file that holds several."
 
 def option(panel: str | None, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
     more.setdefault("show_default", False)
-    return typer.Option(*names, help=text, metavar=metavar or " ", rich_help_panel=panel, **more)
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **more)
 
 
 def argument(metavar: str, text: str) -> Any:
@@ -107,10 +107,10 @@ def open_all(
         raise UsageError(f"give --variable once, or once for each of the {len(paths)} cubes.")
     names = (variables or [""]) * len(paths)
     cubes = [
-        stack.enter_context(open_cube(p, Selection(n or None, axes, nodata)))
+        stack.enter_context(open_cube(p, Selection(variable=n or None, axes=axes, nodata=nodata)))
         for p, n in zip(paths, names, strict=False)
     ]
     return cubes, [
-        c.name + f":{c.meta.variable}" * (paths.count(p) > 1 and bool(c.meta.variable))
+        f"{c.name}:{c.meta.variable}" if paths.count(p) > 1 and c.meta.variable else c.name
         for c, p in zip(cubes, paths, strict=True)
     ]

@@ -38,8 +38,7 @@ def profile(
     """
     from hsidenoise.cli.terminal import say
     from hsidenoise.io import check_outputs, write_whole
-    from hsidenoise.report.text import check_endings, csv_text, encoded
-    from hsidenoise.report.views import mean_profile, spectrum
+    from hsidenoise.report import check_endings, csv_text, encoded, mean_profile, profile_chart, spectrum
 
     place = re.fullmatch(r"\s*0*([1-9]\d{0,8})\s*,\s*0*([1-9]\d{0,8})\s*", pixel or "")
     if pixel is not None and not place:
@@ -72,14 +71,12 @@ def profile(
     if output:
         write_whole(output, text)
     if plot:
-        from hsidenoise.report.plots import Line, chart
-
         x_label = "wavelength (nm)" if len(index) > 1 else unit
-        lines = [
-            Line(name, [*index.values()][-1], values) for name, values in zip(names, series, strict=True)
-        ]
         y_label = f"value at row {place[1]}, column {place[2]}" if place else f"mean of band {band}"
-        write_whole(plot, chart(lines, x_label, y_label, kind=plot.suffix.lower()[1:]))
+        x, lines = [*index.values()][-1], list(zip(names, series, strict=True))
+        write_whole(
+            plot, profile_chart(x, lines, x_label=x_label, y_label=y_label, kind=plot.suffix.lower()[1:])
+        )
     if not outputs:
         print(text.decode(), end="")
     elif not quiet:

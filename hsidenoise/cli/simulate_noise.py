@@ -25,7 +25,7 @@ def simulate_noise(
         option(
             None,
             "G|LO:HI",
-            "The Gaussian deviation as a share of a band's range, or a range to draw it from.",
+            "The Gaussian standard deviation as a share of a band's range, or a range to draw it from.",
         ),
     ] = None,
     impulse: Annotated[
@@ -59,26 +59,35 @@ def simulate_noise(
 ) -> None:
     """Add seeded noise to a clean cube, and write it as floats in the same units.
 
-    Cases 1 to 3 have a Gaussian deviation of 0.1 with 20, 30 and 40% impulses. Cases 4 and 5 have
-    0.15 and 0.2 with 20%. Case 6 draws 20 to 40% impulses for each band, case 7 a deviation of
+    Cases 1 to 3 have a Gaussian standard deviation of 0.1 with 20, 30 and 40% impulses. Cases 4 and 5 have
+    0.15 and 0.2 with 20%. Case 6 draws 20 to 40% impulses for each band, case 7 one of
     0.1 to 0.3, and case 8 both, with stripes. Other options replace a part of a case.
     """
     from hsidenoise.io import Output, Selection, check_outputs, open_cube
-    from hsidenoise.jobs.files import save
-    from hsidenoise.jobs.simulate import NoisyCube
+    from hsidenoise.jobs import NoisyCube, save
     from hsidenoise.noise import make_recipe
     from hsidenoise.pipeline import skipped_text, survey_scene, warn_of_fill
 
-    recipe = make_recipe(case, gaussian, impulse, stripes, dead_lines, not no_clip)
+    recipe = make_recipe(
+        case=case,
+        gaussian=gaussian,
+        impulse=impulse,
+        stripes=stripes,
+        dead_lines=dead_lines,
+        clip=not no_clip,
+    )
     choice, output = shared.band_choice(bands, include_bad_bands), Output(target, format)
-    with open_cube(source, Selection(variable, axes, nodata)) as clean, terminal.progress(quiet) as progress:
+    with (
+        open_cube(source, Selection(variable=variable, axes=axes, nodata=nodata)) as clean,
+        terminal.progress(quiet) as progress,
+    ):
         check_outputs(output.files, clean.files, overwrite)
         found = survey_scene(clean, progress)
         warn_of_fill(clean, found)
         noisy = NoisyCube(clean, found, choice, recipe, seed)
         save(noisy, output, progress)
     if not quiet:
-        unchanged = f", {counted(len(noisy.skipped), 'band')} unchanged ({skipped_text(noisy.skipped)})"
-        terminal.say(
-            f"wrote {target}: {shape_text(noisy.shape)}, seed {seed}{unchanged * bool(noisy.skipped)}"
-        )
+        line = f"wrote {target}: {shape_text(noisy.shape)}, seed {seed}"
+        if noisy.skipped:
+            line += f", {counted(len(noisy.skipped), 'band')} unchanged ({skipped_text(noisy.skipped)})"
+        terminal.say(line)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
-    from hsidenoise.report.text import Table
+    from hsidenoise.report import Table
 
 LINE_SECONDS = 10
 

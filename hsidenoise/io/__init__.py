@@ -1,7 +1,7 @@
 """Cubes in files: readers, writers, and outputs that appear whole or not at all."""
 
 from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, windows
-from hsidenoise.io.maps import crs_label
+from hsidenoise.io.crs import crs_label
 from hsidenoise.io.memory import ArrayCube, ScratchCube
 from hsidenoise.io.output import Output
 from hsidenoise.io.registry import by_extension, cubes_in, named_format, open_cube

@@ -10,16 +10,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from hsidenoise.cube import PER_BAND, Array, Metadata, Shape, Window
+from hsidenoise.cube import PER_BAND, Array, Metadata, Shape, Window, native_of
 from hsidenoise.errors import HsiError, one_line, warn
 from hsidenoise.wording import shape_text, size_text
 
-LONGEST_EDGE = 10_000_000
-MOST_BANDS = 65_535
+MAX_EDGE = 10_000_000
+MAX_BANDS = 65_535
 WINDOW_VALUES = 1 << 21
+# A cube that is larger than both allow was never filled, or has a damaged header.
+ALWAYS_PLAUSIBLE_BYTES, MAX_COMPRESSION_RATIO = 4e9, 10_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Selection:
     """What the user says about an input, where the file does not."""
 
@@ -46,7 +48,7 @@ class Reader(Closing, ABC):
     dtype: np.dtype[Any]
     meta: Metadata
     files: tuple[Path, ...] = ()
-    block: tuple[int, int] = (1, LONGEST_EDGE)  # the rows and columns that are stored together
+    block: tuple[int, int] = (1, MAX_EDGE)  # the rows and columns that are stored together
     resident: int = 0  # bytes held in memory by a format that cannot stream
     masked: bool = False
 
@@ -76,7 +78,7 @@ class Blueprint:
 
     def native(self, *formats: str) -> Any:
         """The source's own extras, if they are of one of `formats`; otherwise warns of their loss."""
-        native = self.meta._native
+        native = native_of(self.meta)
         if native and native.format in formats:
             return native.content
         self.cannot_hold(*(native.labels if native else ()))
@@ -85,6 +87,10 @@ class Blueprint:
     def cannot_hold(self, *labels: str) -> None:
         if labels:
             warn(f"{self.name} cannot hold {'; '.join(labels)}. Write the input's format to keep everything.")
+
+    def drop_mask(self) -> None:
+        if self.masked:
+            self.cannot_hold("the mask")
 
     def stored_type(self, **wider: str) -> np.dtype[Any]:
         """The type to store, given the next wider one for each that the format lacks."""
@@ -124,8 +130,8 @@ def windows(source: Reader, align: tuple[int, int] = (1, 1), budget: int = WINDO
         return length if room >= length else max(unit, room // unit * unit)
 
     tall = min(rows, max(source.block[0], align[0]))
-    least = max(align[1], min(source.block[1], columns, pixels // align[0]))
-    width = fit(max(pixels // tall, least), (source.block[1], align[1]), columns)
+    narrowest = max(align[1], min(source.block[1], columns, pixels // align[0]))
+    width = fit(max(pixels // tall, narrowest), (source.block[1], align[1]), columns)
     height = fit(pixels // width, (source.block[0], align[0]), rows)
     return [
         (slice(top, min(top + height, rows)), slice(left, min(left + width, columns)))
@@ -143,12 +149,12 @@ def check_cube(name: str, shape: Sequence[int], dtype: np.dtype[Any], file_size:
     if len(shape) != 3 or min(shape) < 1:
         raise HsiError(f"{name} has the shape {shape_text(shape)}. A cube needs rows, columns and bands.")
     size = math.prod(shape) * dtype.itemsize
-    if max(shape[:2]) > LONGEST_EDGE or shape[2] > MOST_BANDS:
+    if max(shape[:2]) > MAX_EDGE or shape[2] > MAX_BANDS:
         raise HsiError(
-            f"{name} claims {shape_text(shape)} values, past the limits of {LONGEST_EDGE:,} rows or columns "
-            f"and {MOST_BANDS:,} bands. Check its header."
+            f"{name} claims {shape_text(shape)} values, past the limits of {MAX_EDGE:,} rows or columns "
+            f"and {MAX_BANDS:,} bands. Check its header."
         )
-    if size > max(4e9, 10_000 * file_size):
+    if size > max(ALWAYS_PLAUSIBLE_BYTES, MAX_COMPRESSION_RATIO * file_size):
         raise HsiError(
             f"{name} claims {shape_text(shape)} values ({size_text(size)}) in a file of "
             f"{size_text(file_size)}. It is damaged or was never filled; get a new copy."

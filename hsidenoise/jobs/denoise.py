@@ -9,10 +9,10 @@ from hsidenoise.io import Output, Selection, check_outputs, open_cube
 from hsidenoise.jobs import folder
 from hsidenoise.jobs.files import denoise_to_file
 from hsidenoise.pipeline import Cluster, Progress, RunRecord, Settings, silent
-from hsidenoise.report import denoised
+from hsidenoise.report import check_report_names, write_reports
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FileJob:
     source: Path
     target: Path
@@ -26,7 +26,7 @@ class FileJob:
     files: list[Path] | None = None  # the target's, where they are not those that its name implies
 
     def _outputs(self) -> tuple[Output, Output | None]:
-        denoised.check_names(self.reports)
+        check_report_names(self.reports)
         return Output(self.target, self.format, self.files), Output(self.residual) if self.residual else None
 
     def paths(self) -> list[Path]:
@@ -67,7 +67,7 @@ class FileJob:
             )
             if self.reports:
                 with muted(), open_cube(output.files[0]) as result:
-                    denoised.write_reports(self.reports, record, source, result)
+                    write_reports(self.reports, record, source, result)
         return record
 
 

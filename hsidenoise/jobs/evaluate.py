@@ -60,7 +60,7 @@ def check_comparable(reference: Reader, other: Reader) -> None:
         )
 
 
-class Judge:
+class Reference:
     """A reference cube, with the scaling and the bands that every comparison with it uses."""
 
     def __init__(
@@ -72,7 +72,7 @@ class Judge:
     ) -> None:
         if data_range is not None and not (math.isfinite(data_range) and data_range > 0):
             raise UsageError(f"--data-range takes a number above 0, not {data_range}.")
-        self.reference, self.found = reference, survey_scene(reference, progress)
+        self.cube, self.found = reference, survey_scene(reference, progress)
         warn_of_fill(reference, self.found)
         self.skipped = choice.skipped(reference, self.found)
         if data_range:
@@ -100,7 +100,7 @@ class Judge:
         return np.clip(planes, -1e6, 1e6, out=planes)  # an undeclared fill of 3e38 would overflow
 
     def score(self, other: Reader, progress: Progress = silent, with_fsim: bool = True) -> Scores:
-        rows, columns, _ = self.reference.shape
+        rows, columns, _ = self.cube.shape
         bands, factor = int(self.live.sum()), downsampling(rows, columns)
         margin, unmatched = max(RADIUS, factor), 0
         shape = -(-rows // factor), -(-columns // factor), bands
@@ -111,13 +111,13 @@ class Judge:
                 stack.enter_context(ScratchCube("", shape, np.dtype("f4"), Metadata(), "bsq"))
                 for _ in range(2 * with_fsim)
             ]
-            for number, window in enumerate(parts := windows(self.reference, SQUARE), 1):
+            for number, window in enumerate(parts := windows(self.cube, SQUARE), 1):
                 down, across = (
                     slice(max(w.start - margin, 0), min(w.stop + margin, n))
                     for w, n in zip(window, (rows, columns), strict=True)
                 )
                 outer = down, across
-                pair = [Block.read(each, outer) for each in (self.reference, other)]
+                pair = [Block.read(each, outer) for each in (self.cube, other)]
                 gaps = [each.missing.transpose(2, 0, 1)[self.live] for each in pair]
                 valid, core = ~(gaps[0] | gaps[1]), within(window, outer)
                 unmatched += int((gaps[1] & ~gaps[0])[:, *core].sum())
@@ -130,7 +130,7 @@ class Judge:
                 progress("scoring", number / len(parts) / (1 + with_fsim))
             if not sums.count.any():
                 raise HsiError(
-                    f"{other.name} has no valid value where {self.reference.name} has one. Check the file."
+                    f"{other.name} has no valid value where {self.cube.name} has one. Check the file."
                 )
             if unmatched:
                 warn(

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hsidenoise.cube import with_native
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io import Blueprint, Output, Reader, Stage, check_space, naming, windows
 from hsidenoise.pipeline import (
@@ -27,7 +28,9 @@ STREAMING_ROOM = 1_000_000_000  # the most that commands without --max-memory ho
 
 def save(source: Reader, output: Output, progress: Progress = silent) -> None:
     room = min(STREAMING_ROOM, default_budget() - BASE_BYTES)
-    plan = Blueprint(str(output.target), source.shape, source.dtype, source.meta, source.masked, room)
+    plan = Blueprint(
+        str(output.target), source.shape, source.dtype, source.meta, masked=source.masked, room=room
+    )
     check_space(output.target, plan.size)
     with Stage(output.files) as stage:
         with output.writer(stage, plan) as writer:
@@ -38,10 +41,8 @@ def save(source: Reader, output: Output, progress: Progress = silent) -> None:
 
 
 def _residual_plan(plan: Blueprint, name: str) -> Blueprint:
-    meta = replace(
-        plan.meta, nodata=math.nan, offsets=None, description="Noise removed by hsidenoise", _native=None
-    )
-    return Blueprint(name, plan.shape, np.dtype("f4"), meta, room=plan.room / 2)
+    meta = replace(plan.meta, nodata=math.nan, offsets=None, description="Noise removed by hsidenoise")
+    return Blueprint(name, plan.shape, np.dtype("f4"), with_native(meta, None), room=plan.room / 2)
 
 
 def denoise_to_file(

@@ -18,7 +18,7 @@ from hsidenoise.wording import parameter_text
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Settings:
     model: str = "auto"
     parameters: Mapping[str, Any] = field(default_factory=dict)

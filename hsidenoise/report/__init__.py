@@ -1,1 +1,34 @@
 """Results as CSV, JSON, Markdown, LaTeX, plots and HTML."""
+
+from hsidenoise.report.compared import comparison_content, comparison_records, comparison_table, trace_csv
+from hsidenoise.report.denoised import check_report_names, write_reports
+from hsidenoise.report.profiles import profile_chart
+from hsidenoise.report.scored import TABLE_ENDINGS, Evaluation
+from hsidenoise.report.text import Table, check_endings, csv_text, encoded, json_text
+from hsidenoise.report.trials import NOISY, Comparison, Method, Trial
+from hsidenoise.report.views import View, choose_view, mean_profile, spectrum
+
+__all__ = [
+    "NOISY",
+    "TABLE_ENDINGS",
+    "Comparison",
+    "Evaluation",
+    "Method",
+    "Table",
+    "Trial",
+    "View",
+    "check_endings",
+    "check_report_names",
+    "choose_view",
+    "comparison_content",
+    "comparison_records",
+    "comparison_table",
+    "csv_text",
+    "encoded",
+    "json_text",
+    "mean_profile",
+    "profile_chart",
+    "spectrum",
+    "trace_csv",
+    "write_reports",
+]

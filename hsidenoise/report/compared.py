@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.jobs.compare import NOISY, Comparison, Trial
 from hsidenoise.noise import CASES
 from hsidenoise.quality import INDICES, Scores
 from hsidenoise.report import page
 from hsidenoise.report.scored import LEGEND, index_table, table_content
 from hsidenoise.report.text import Table, csv_text, encoded
+from hsidenoise.report.trials import NOISY, Comparison, Trial
 from hsidenoise.report.views import Look
 from hsidenoise.wording import counted, parameter_text, shape_text
 
 COLUMNS = INDICES | {"seconds": ("Seconds", 1, False)}
 TRACE_KEYS = ("step", "mpsnr", "mssim", "change")
-MOST_LINES = 4  # of models in a chart of profiles or spectra
+MAX_LINES = 4  # of models in a chart of profiles or spectra
 
 
 def _values(trial: Trial) -> dict[str, Any]:
@@ -28,35 +28,38 @@ def _by_case(trials: list[Trial]) -> dict[int, list[Trial]]:
     return {case: list(group) for case, group in itertools.groupby(trials, lambda trial: trial.case)}
 
 
-def table(trials: list[Trial]) -> Table:
+def comparison_table(trials: list[Trial]) -> Table:
     groups = [
-        [([str(case), each.entrant.label + " (failed)" * bool(each.error)], _values(each)) for each in group]
+        [
+            ([str(case), f"{each.method.label} (failed)" if each.error else each.method.label], _values(each))
+            for each in group
+        ]
         for case, group in _by_case(trials).items()
     ]
     return index_table(["Case", "Model"], groups, COLUMNS)
 
 
-def records(result: Comparison) -> list[dict[str, Any]]:
+def comparison_records(result: Comparison) -> list[dict[str, Any]]:
     return [
-        {"case": each.case, "model": each.entrant.model}
-        | ({"parameter": result.swept, "value": each.entrant.swept} if result.swept else {})
+        {"case": each.case, "model": each.method.model}
+        | ({"parameter": result.swept, "value": each.method.swept} if result.swept else {})
         | _values(each)
-        | {"error": each.error, "parameters": dict(each.entrant.parameters)}
+        | {"error": each.error, "parameters": dict(each.method.parameters)}
         | {"trace": [dict(zip(TRACE_KEYS, step, strict=True)) for step in each.trace]}
         for each in result.trials
     ]
 
 
 def trace_csv(result: Comparison) -> bytes:
-    rows = ([each.case, each.entrant.label, *step] for each in result.trials for step in each.trace)
+    rows = ([each.case, each.method.label, *step] for each in result.trials for step in each.trace)
     return encoded(csv_text(["case", "model", *TRACE_KEYS], rows))
 
 
-def content(path: Path, result: Comparison) -> bytes:
+def comparison_content(path: Path, result: Comparison) -> bytes:
     return (
         _page(result)
         if path.suffix.lower() == ".html"
-        else table_content(path, table(result.trials), records(result))
+        else table_content(path, comparison_table(result.trials), comparison_records(result))
     )
 
 
@@ -64,7 +67,7 @@ def _case_title(case: int) -> str:
     recipe = CASES[case]
     gaussian = " to ".join(f"{each:g}" for each in dict.fromkeys(recipe.gaussian))
     impulse = " to ".join(f"{each:.0%}" for each in dict.fromkeys(recipe.impulse))
-    return f"Case {case}: Gaussian σ {gaussian}, {impulse} impulses{', stripes' * bool(recipe.stripes)}"
+    return f"Case {case}: Gaussian σ {gaussian}, {impulse} impulses{', stripes' if recipe.stripes else ''}"
 
 
 def _overview(result: Comparison) -> Table:
@@ -77,7 +80,7 @@ def _overview(result: Comparison) -> Table:
         seconds = [each.seconds for each in trials if each.seconds is not None]
         rows.append(
             (
-                [trials[0].entrant.label],
+                [trials[0].method.label],
                 scores | means | {"seconds": float(np.mean(seconds)) if seconds else None},
             )
         )
@@ -92,9 +95,9 @@ def _studies(swept: str | None, trials: list[Trial]) -> list[str]:
 
     html = []
     points = sorted(
-        (each.entrant.model, each.entrant.swept, i)
+        (each.method.model, each.method.swept, i)
         for i, each in enumerate(trials)
-        if each.entrant.swept is not None and each.scores
+        if each.method.swept is not None and each.scores
     )
     for key in ("mpsnr", "mssim") if swept and points else ():
         lines = []
@@ -105,13 +108,11 @@ def _studies(swept: str | None, trials: list[Trial]) -> list[str]:
             figure(f"{INDICES[key][0]} against {swept}", lines, str(swept), INDICES[key][0], dots=True)
         )
     if traced := [
-        (each.entrant.label, np.array(each.trace).T, i)
-        for i, each in enumerate(trials[1:])
-        if len(each.trace)
+        (each.method.label, np.array(each.trace).T, i) for i, each in enumerate(trials[1:]) if len(each.trace)
     ]:
         for row, name in enumerate(("MPSNR", "MSSIM", "Relative change"), 1):
             lines = [Line(label, steps[0], steps[row], role) for label, steps, role in traced]
-            html.append(figure(f"{name} after each step", lines, "step", name, log="y" * (row == 3)))
+            html.append(figure(f"{name} after each step", lines, "step", name, log="y" if row == 3 else ""))
     return html
 
 
@@ -123,7 +124,7 @@ def _page(result: Comparison) -> bytes:
     errors = [
         each.look.picture - clean.picture
         for each in result.trials
-        if each.look and each.entrant.model != NOISY
+        if each.look and each.method.model != NOISY
     ]
     painter = figures.Painter(
         view, clean, errors, lossless=sum(each[..., 0].size for each in errors) < 200_000
@@ -145,7 +146,7 @@ def _page(result: Comparison) -> bytes:
             for number, each in enumerate(trials)
             if each.look and each.scores
         ]
-        leaders = sorted(done[1:], key=lambda each: -each[1].indices["mpsnr"])[:MOST_LINES]
+        leaders = sorted(done[1:], key=lambda each: -each[1].indices["mpsnr"])[:MAX_LINES]
         cards = [
             card("clean", clean.picture),
             *(card(f"{look.name}, {s.indices['mpsnr']:.2f} dB", look.picture) for look, s, _ in done),
@@ -158,8 +159,8 @@ def _page(result: Comparison) -> bytes:
             painter, [(clean, "reference"), *((look, role) for look, _, role in [done[0], *leaders])]
         )
         parts = [
-            page.table(table(trials)),
-            *(page.paragraph(f"{each.entrant.label} failed: {each.error}") for each in trials if each.error),
+            page.table(comparison_table(trials)),
+            *(page.paragraph(f"{each.method.label} failed: {each.error}") for each in trials if each.error),
             page.paragraph(
                 f"Left to right: band {painter.band_name(view.band)}, false colour from bands "
                 f"{painter.colour_names}, "
@@ -167,18 +168,18 @@ def _page(result: Comparison) -> bytes:
             ),
             page.grid("cards", cards),
             page.grid("charts", charts),
-            page.paragraph(f"Profiles and spectra show the {MOST_LINES} best models.", note=True)
-            * (len(done) > MOST_LINES + 1),
         ]
+        if len(done) > MAX_LINES + 1:
+            parts.append(page.paragraph(f"Profiles and spectra show the {MAX_LINES} best models.", note=True))
         return page.folded(_case_title(case), parts, case == next(iter(cases)))
 
-    field = [each.entrant for each in next(iter(cases.values()))[1:]]
+    methods = [each.method for each in next(iter(cases.values()))[1:]]
     settings = {
         each.label: f"{each.summary}. "
         + ", ".join(
             f"{key} {parameter_text(value)}" for key, value in each.parameters.items() if value is not None
         )
-        for each in field
+        for each in methods
     }
     return page.document(
         f"Models compared on {Path(result.name).name}",
@@ -195,6 +196,6 @@ def _page(result: Comparison) -> bytes:
             painter.note(),
             *(section(case, trials) for case, trials in cases.items()),
             page.heading("Models and parameters"),
-            page.facts(settings.items()),
+            page.definitions(settings.items()),
         ],
     )

@@ -16,7 +16,7 @@ from hsidenoise.wording import counted, listed, parameter_text, shape_text
 PICTURE_PIXELS = 160_000
 
 
-def check_names(paths: Sequence[Path]) -> None:
+def check_report_names(paths: Sequence[Path]) -> None:
     check_endings(paths, "--report", (".html", ".json", ".csv"))
 
 
@@ -77,14 +77,14 @@ def _page(record: RunRecord, source: Reader, result: Reader) -> bytes:
         return figures.figure(caption, [line], figures.spectral_axis(view), label)
 
     charts = [
-        per_band("Gaussian noise in the input", "noise", "deviation (stored units)"),
-        per_band("Signal-to-noise ratio of the input", "snr", "mean / deviation"),
+        per_band("Gaussian noise in the input", "noise", "standard deviation (stored units)"),
+        per_band("Signal-to-noise ratio of the input", "snr", "mean / standard deviation"),
         per_band("Impulses in the input", "impulse_share", "% of values", 100),
         *figures.look_figures(painter, [(before, "noisy"), (after, "")]),
     ]
     lines = {key: sum(bool(getattr(row, key)) for row in measured.values()) for key in LINES}
     found = [f"{key.replace('_', ' ')} in {counted(count, 'band')}" for key, count in lines.items() if count]
-    facts = {
+    details = {
         "input": source.name,
         "output": result.name,
         "model": summary.model,
@@ -110,7 +110,7 @@ def _page(record: RunRecord, source: Reader, result: Reader) -> bytes:
             page.heading("Noise, profiles and spectra"),
             page.grid("charts", charts),
             page.heading("The run"),
-            page.facts(facts.items()),
+            page.definitions(details.items()),
             page.folded("Every band", [page.table(_band_table(_rows(record, source)))]),
         ],
     )

@@ -14,7 +14,7 @@ from hsidenoise.report.views import Look, View
 
 MISSING_COLOUR = (214, 196, 240)
 GREY, COLOUR = slice(0, 1), slice(1, 4)
-MOST_POINTS = 1500  # in one line of a chart
+MAX_POINTS = 1500  # in one line of a chart
 
 
 class Painter:
@@ -127,8 +127,8 @@ def score_figures(view: View, scored: Sequence[tuple[str, Scores, Role]]) -> lis
 def look_figures(painter: Painter, looks: Sequence[tuple[Look, Role]]) -> list[str]:
     """Mean profiles and spectra, from each cube's look and role."""
     view, columns = painter.view, len(looks[0][0].profile)
-    first = max(0, (columns - MOST_POINTS) // 2)
-    shown = np.arange(first, min(columns, first + MOST_POINTS))
+    first = max(0, (columns - MAX_POINTS) // 2)
+    shown = np.arange(first, min(columns, first + MAX_POINTS))
     profiles = [Line(look.name, shown + 1, look.profile[shown], role) for look, role in looks]
     html = [
         figure(

@@ -35,7 +35,7 @@ def heading(text: str) -> str:
 
 
 def paragraph(text: str, note: bool = False) -> str:
-    return f"<p{' class=note' * note}>{escape(text)}</p>"
+    return f"<p{' class=note' if note else ''}>{escape(text)}</p>"
 
 
 def image(content: bytes, kind: str, description: str) -> str:
@@ -52,10 +52,10 @@ def grid(kind: str, html: Iterable[str]) -> str:
 
 
 def folded(title: str, html: Iterable[str], is_open: bool = False) -> str:
-    return f"<details{' open' * is_open}><summary>{escape(title)}</summary>{''.join(html)}</details>"
+    return f"<details{' open' if is_open else ''}><summary>{escape(title)}</summary>{''.join(html)}</details>"
 
 
-def facts(pairs: Iterable[tuple[str, str]]) -> str:
+def definitions(pairs: Iterable[tuple[str, str]]) -> str:
     return (
         "<dl>" + "".join(f"<dt>{escape(key)}</dt><dd>{escape(value)}</dd>" for key, value in pairs) + "</dl>"
     )
@@ -66,8 +66,8 @@ def table(content: Table) -> str:
         tag, html = "th" if row < 0 else "td", ""
         for column, cell in enumerate(cells):
             text = f"<b>{escape(cell)}</b>" if (row, column) in content.best else escape(cell)
-            html += f"<{tag}{' class=label' * (column < content.labels)}>{text}</{tag}>"
-        return f"<tr{' class=break' * (row in content.breaks)}>{html}</tr>"
+            html += f"<{tag}{' class=label' if column < content.labels else ''}>{text}</{tag}>"
+        return f"<tr{' class=break' if row in content.breaks else ''}>{html}</tr>"
 
     body = "".join(line(*each) for each in enumerate(content.rows))
     head = line(-1, content.header)

@@ -14,7 +14,7 @@ from hsidenoise.report.text import Table, csv_text, encoded, json_text, latex_te
 from hsidenoise.report.views import choose_view
 from hsidenoise.wording import shape_text
 
-ENDINGS = (".html", ".json", ".csv", ".md", ".tex")
+TABLE_ENDINGS = (".html", ".json", ".csv", ".md", ".tex")
 LEGEND = (
     "MPSNR (dB), MSSIM and MFSIM are better when higher; ERGAS and MSAM (degrees) when lower. "
     "The best of each is bold."
@@ -119,6 +119,6 @@ class Evaluation:
                 page.heading("Bands, profiles and spectra"),
                 page.grid("charts", charts),
                 page.heading("How each cube was made"),
-                page.facts(made),
+                page.definitions(made),
             ],
         )

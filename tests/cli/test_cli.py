@@ -32,6 +32,14 @@ def test_the_public_api_is_this_and_no_more():
     assert all(getattr(hsidenoise, name) for name in hsidenoise.__all__)
 
 
+@pytest.mark.parametrize(
+    "command", ["", "denoise", "info", "evaluate", "profile", "simulate-noise", "compare"]
+)
+def test_help_shows_no_value_beside_a_flag(command, cli):
+    shown = cli(f"{command} --help").out
+    assert "--help" in shown and "bool" not in shown.lower()
+
+
 def test_version(cli):
     assert cli("--version").out == f"hsidenoise {hsidenoise.__version__}\n"
 

@@ -25,7 +25,8 @@ from scenes import degrade, scene
 
 import hsidenoise
 from hsidenoise import Cube, HsiError, HsiWarning, Metadata
-from hsidenoise.io import geotiff, mat
+from hsidenoise.io.geotiff import cube as geotiff
+from hsidenoise.io.mat import versions as mat
 
 ENDINGS = ["hdr", "tif", "mat", "h5"]
 ALL = [*((ending, None) for ending in [*ENDINGS, "nc", "bil", "bip"]), ("mat", "mat73")]
@@ -175,7 +176,7 @@ def test_octave_opens_our_mat_files(format):
 
 def test_large_outputs_switch_to_bigtiff_and_mat_73(monkeypatch):
     monkeypatch.setattr(geotiff, "BIGTIFF_BYTES", 100)
-    monkeypatch.setattr(mat, "LARGEST_VARIABLE", 100)
+    monkeypatch.setattr(mat, "MAX_VARIABLE_BYTES", 100)
     hsidenoise.write("x.tif", DATA)
     assert Path("x.tif").read_bytes()[:4] == b"II+\0"
     with pytest.warns(HsiWarning, match="written as MAT 7.3"):

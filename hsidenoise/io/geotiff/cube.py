@@ -1,4 +1,4 @@
-"""GeoTIFF, through GDAL."""
+"""Reading and writing a TIFF's pixels."""
 
 import os
 import threading
@@ -13,7 +13,6 @@ import numpy as np
 
 from hsidenoise.cube import Array, Window
 from hsidenoise.errors import HsiError, one_line, warn
-from hsidenoise.io import geotiff_tags
 from hsidenoise.io.base import (
     WINDOW_VALUES,
     Blueprint,
@@ -24,7 +23,8 @@ from hsidenoise.io.base import (
     check_cube,
     reading,
 )
-from hsidenoise.io.maps import gdal
+from hsidenoise.io.crs import gdal
+from hsidenoise.io.geotiff.tags import read_metadata, write_metadata
 
 LOSSLESS = ("LZW", "DEFLATE", "ZSTD", "LZMA", "PACKBITS")
 BIGTIFF_BYTES = 3_000_000_000  # compression may also swell a file past the 4 GiB of a classic TIFF
@@ -65,7 +65,7 @@ class GeoTiffReader(Reader):
                 )
             self.files, self.block = tuple(map(Path, dataset.files)), dataset.block_shapes[0]
             self._check_length(path.stat().st_size)
-            self.meta = geotiff_tags.read_metadata(dataset, self.name)
+            self.meta = read_metadata(dataset, self.name)
             alpha = [each.name == "alpha" for each in dataset.colorinterp]
             flags = {flag.name for flag in dataset.mask_flag_enums[0]}
         self.alpha = alpha.index(True) + 1 if any(alpha) else None
@@ -140,7 +140,7 @@ class GeoTiffWriter(Writer):
                 warn(
                     f"{plan.name} cannot hold the nodata value {plan.meta.nodata}, which no {self.dtype} has."
                 )
-            geotiff_tags.write_metadata(self.dataset, plan, native)
+            write_metadata(self.dataset, plan, native)
         self.block = self.dataset.block_shapes[0]
 
     def _failure(self, cause: str) -> HsiError:

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from hsidenoise.cube import Metadata, Native
+from hsidenoise.cube import Metadata, Native, with_native
 from hsidenoise.errors import warn
-from hsidenoise.io import envi_metadata, maps
 from hsidenoise.io.base import Blueprint
-from hsidenoise.io.envi_header import Entry
+from hsidenoise.io.crs import parse_crs
+from hsidenoise.io.header import Entry, numbers, read_fields
 from hsidenoise.wording import listed, number_text
 
 Tags = dict[str | None, dict[str, str]]  # by domain
@@ -36,7 +36,8 @@ def _per_band(bands: list[dict[str, str]], key: str, name: str) -> tuple[float, 
     if not any(texts):
         return None
     try:
-        values = envi_metadata.numbers(",".join(text or "1" * (key == "bbl") for text in texts))
+        default = "1" if key == "bbl" else ""
+        values = numbers(",".join(text or default for text in texts))
     except ValueError:
         values = ()
     if len(values) != len(bands):
@@ -55,7 +56,7 @@ def _spectral(tags: list[Tags], name: str) -> dict[str, Any]:
         lists = {key: entry for key, entry in header.items() if key not in map(_plain, bands[0])}
         if "wavelength units" in header:
             lists["wavelength units"] = header["wavelength units"]
-        here = envi_metadata.read_fields(lists, len(bands), name) | here
+        here = read_fields(lists, len(bands), name) | here
         wanted = (*BAND_TAGS, "wavelength_units", "reflectance_scale")
         found = {field: here[field] for field in wanted if field in here} | found
     imagery = [each.get("IMAGERY", {}) for each in tags[1:]]
@@ -100,7 +101,7 @@ def read_metadata(dataset: Any, name: str) -> Metadata:
         "the bands' units": any(dataset.units),
         f"these GeoTIFF tags: {listed(sorted(others))}": others,
     }
-    return Metadata(
+    meta = Metadata(
         **found,
         band_names=tuple(each or "" for each in dataset.descriptions) if any(dataset.descriptions) else None,
         scales=None if folded or set(scales) == {1} else scales,
@@ -112,8 +113,9 @@ def read_metadata(dataset: Any, name: str) -> Metadata:
         else tuple(dataset.transform)[:6],
         description=scene.get(DESCRIPTION),
         history=tuple(scene.get(HISTORY, "").splitlines()),
-        _native=Native("geotiff", content, tuple(label for label, present in labels.items() if present)),
     )
+    lost = tuple(label for label, present in labels.items() if present)
+    return with_native(meta, Native("geotiff", content, lost))
 
 
 def _restore_native(dataset: Any, native: dict[str, Any], plan: Blueprint) -> None:
@@ -138,7 +140,7 @@ def _restore_native(dataset: Any, native: dict[str, Any], plan: Blueprint) -> No
 def write_metadata(dataset: Any, plan: Blueprint, native: dict[str, Any] | None) -> None:
     meta, bands = plan.meta, plan.shape[2]
     if meta.crs:
-        dataset.crs = maps.parse_crs(meta.crs)
+        dataset.crs = parse_crs(meta.crs)
     if native:
         _restore_native(dataset, native, plan)
     factor = meta.reflectance_scale

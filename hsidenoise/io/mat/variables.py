@@ -11,15 +11,13 @@ import numpy as np
 from hsidenoise.cube import Metadata
 from hsidenoise.errors import muted
 from hsidenoise.io import stored
+from hsidenoise.io.arrays import Attributes, Locator, Placement, text_of, with_record
 from hsidenoise.io.base import Blueprint, Selection, check_cube
-from hsidenoise.io.facts import Facts, text_of
-from hsidenoise.io.locate import Locator, with_record
-from hsidenoise.io.placement import Placement
 from hsidenoise.wording import listed
 
 
-def _facts(variables: Mapping[str, Any], cube: str) -> Facts:
-    return Facts(pair for pair in variables.items() if pair[0] != cube)
+def _attributes(variables: Mapping[str, Any], cube: str) -> Attributes:
+    return Attributes(pair for pair in variables.items() if pair[0] != cube)
 
 
 def _records(variables: Mapping[str, Any], name: str) -> dict[str, dict[str, Any]]:
@@ -31,13 +29,13 @@ def find_cube(
 ) -> tuple[Placement, Metadata, tuple[str, ...]]:
     """The cube's place, its metadata, and labels for what other formats would lose."""
     locator = Locator(
-        str(path), variables, _records(variables, str(path)), lambda cube: _facts(variables, cube)
+        str(path), variables, _records(variables, str(path)), lambda cube: _attributes(variables, cube)
     )
     place = locator.place(selection)
     check_cube(f"{path}: {place.name}", place.shape, variables[place.name].dtype, path.stat().st_size)
-    meta = locator.overlay(_facts(variables, place.name).metadata(place.shape[2]), place)
+    meta = locator.overlay(_attributes(variables, place.name).metadata(place.shape[2]), place)
     carried = (place.name, stored.NAME, "fwhm", "wavelength_units")
-    others = [name for name in variables if name not in carried and not Facts.is_wavelengths(name)]
+    others = [name for name in variables if name not in carried and not Attributes.is_wavelengths(name)]
     return place, meta, (f"the other variables: {listed(others)}",) if others else ()
 
 
@@ -51,10 +49,10 @@ def metadata_variables(plan: Blueprint, place: Placement, existing: Mapping[str,
     added: dict[str, Any] = {}
     with muted():
         for name in ("wavelengths", "fwhm"):
-            known = getattr(_facts(existing, place.name).metadata(plan.shape[2]), name)
+            known = getattr(_attributes(existing, place.name).metadata(plan.shape[2]), name)
             if (values := getattr(plan.meta, name)) and not known and name not in (*existing, place.name):
                 added[name] = np.array([values], float)
-        plain = _facts({**existing, **added}, place.name).metadata(plan.shape[2])
+        plain = _attributes({**existing, **added}, place.name).metadata(plan.shape[2])
         return added | {stored.NAME: with_record(_records(existing, plan.name), place, plan, plain)}
 
 

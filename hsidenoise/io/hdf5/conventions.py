@@ -10,9 +10,8 @@ import numpy as np
 
 from hsidenoise.cube import Metadata, Transform
 from hsidenoise.errors import warn
-from hsidenoise.io import axes, maps
-from hsidenoise.io.facts import Facts, text_of
-from hsidenoise.io.placement import Placement
+from hsidenoise.io.arrays import Attributes, Placement, axes_from_names, axes_from_text, text_of
+from hsidenoise.io.crs import crs_wkt, parse_crs
 
 
 def datasets_of(file: h5py.File) -> dict[str, Any]:
@@ -22,7 +21,7 @@ def datasets_of(file: h5py.File) -> dict[str, Any]:
     return found
 
 
-def attributes(item: Any) -> Iterator[tuple[str, Any]]:
+def attributes_of(item: Any) -> Iterator[tuple[str, Any]]:
     for key in item.attrs:
         try:
             yield key, item.attrs[key]
@@ -30,7 +29,7 @@ def attributes(item: Any) -> Iterator[tuple[str, Any]]:
             continue
 
 
-def facts_of(datasets: Mapping[str, Any], name: str) -> Facts:
+def attributes_near(datasets: Mapping[str, Any], name: str) -> Attributes:
     """The cube's own attributes, then other datasets from near to far, then its groups' attributes."""
     cube, parts = datasets[name], name.split("/")
 
@@ -46,13 +45,13 @@ def facts_of(datasets: Mapping[str, Any], name: str) -> Facts:
     units = [
         ("wavelength_units", value)
         for other, item in others
-        if Facts.is_wavelengths(other)
-        for key, value in attributes(item)
+        if Attributes.is_wavelengths(other)
+        for key, value in attributes_of(item)
         if key.lower() == "units"
     ]
     groups = [cube.file["/" + "/".join(parts[:depth])] for depth in reversed(range(len(parts)))]
-    return Facts(
-        [*attributes(cube), *others, *units, *(pair for group in groups for pair in attributes(group))]
+    return Attributes(
+        [*attributes_of(cube), *others, *units, *(pair for group in groups for pair in attributes_of(group))]
     )
 
 
@@ -61,12 +60,12 @@ def stated_axes(cube: Any) -> str | None:
         each for each, length in zip(cube.dims, cube.shape, strict=True) if cube.ndim == 3 or length > 1
     ]
     names = [each.label or (each[0].name.rpartition("/")[2] if len(each) else "") for each in dimensions]
-    if found := axes.from_names(names):
+    if found := axes_from_names(names):
         return found
-    for key, value in attributes(cube):
+    for key, value in attributes_of(cube):
         if key.lower() in ("interleave", "axes", "dimensions", "dims", "dimension_labels", "axis_order"):
             words = [text_of(item) or "" for item in np.ravel(value)]
-            if found := axes.from_text(",".join(words)):
+            if found := axes_from_text(",".join(words)):
                 return found
     return None
 
@@ -89,8 +88,8 @@ def _coordinates(cube: Any, place: Placement) -> Transform | None:
 
 def conventional(datasets: Mapping[str, Any], place: Placement, name: str) -> Metadata:
     cube = datasets[place.name]
-    meta = facts_of(datasets, place.name).metadata(place.shape[2])
-    fill, other = (Facts(attributes(cube)).number(key) for key in ("_FillValue", "missing_value"))
+    meta = attributes_near(datasets, place.name).metadata(place.shape[2])
+    fill, other = (Attributes(attributes_of(cube)).number(key) for key in ("_FillValue", "missing_value"))
     if None not in (fill, other) and str(fill) != str(other):
         warn(
             f"{name} declares both {fill:g} and {other:g} as missing. "
@@ -99,16 +98,16 @@ def conventional(datasets: Mapping[str, Any], place: Placement, name: str) -> Me
     mapping = text_of(cube.attrs.get("grid_mapping")) or ""
     holder = next((item for path, item in datasets.items() if path.rpartition("/")[2] == mapping), cube)
     # Not the root's attributes: in EMIT's files those describe another grid.
-    facts = Facts(attributes(holder))
+    attributes = Attributes(attributes_of(holder))
     transform = _coordinates(cube, place)
-    numbers = facts.vector(6, "GeoTransform") or re.findall(
-        r"-?\d[\d.]*(?:[eE][-+]?\d+)?", facts.text("GeoTransform") or ""
+    numbers = attributes.vector(6, "GeoTransform") or re.findall(
+        r"-?\d[\d.]*(?:[eE][-+]?\d+)?", attributes.text("GeoTransform") or ""
     )
     if transform is None and len(numbers) == 6:
         x, a, b, y, d, e = map(float, numbers)
         transform = a, b, x, d, e, y
-    crs = facts.text("crs_wkt", "spatial_ref", "crs")
-    return replace(meta, transform=transform, crs=maps.crs_wkt(crs, name) if crs else None)
+    crs = attributes.text("crs_wkt", "spatial_ref", "crs")
+    return replace(meta, transform=transform, crs=crs_wkt(crs, name) if crs else None)
 
 
 def write_conventional(cube: Any, place: Placement, meta: Metadata) -> None:
@@ -153,7 +152,7 @@ def write_conventional(cube: Any, place: Placement, meta: Metadata) -> None:
             )
             item.dims[0].attach_scale(band)
     if meta.crs or meta.transform:
-        wkt = maps.parse_crs(meta.crs).to_wkt() if meta.crs else None
+        wkt = parse_crs(meta.crs).to_wkt() if meta.crs else None
         numbers = " ".join(map(repr, (x, a, b, y, d, e))) if meta.transform else None
         holder = add("crs", np.int32(0), crs_wkt=wkt, spatial_ref=wkt, GeoTransform=numbers)
         cube.attrs["grid_mapping"] = np.bytes_(holder.name[1:])

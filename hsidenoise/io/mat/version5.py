@@ -1,26 +1,24 @@
-"""MAT version 5 (MATLAB's -v6 and -v7), which cannot stream, and the choice between it and 7.3."""
+"""MAT version 5 (MATLAB's -v6 and -v7), which cannot stream."""
 
 import io
 import struct
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.io
 
-from hsidenoise.cube import Array, Native, Window
+from hsidenoise.cube import Array, Native, Window, with_native
 from hsidenoise.errors import HsiError, warn
-from hsidenoise.io.base import Blueprint, Format, Reader, Selection, Writer, reading
-from hsidenoise.io.mat_variables import find_cube, metadata_variables, new_place
-from hsidenoise.io.placement import Placement
-from hsidenoise.wording import size_text
+from hsidenoise.io.arrays import Placement
+from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, reading
+from hsidenoise.io.mat.variables import find_cube, metadata_variables, new_place
 
 HEADER_BYTES = 128
-LARGEST_VARIABLE = 2**31 - 2**20
-WORTH_A_WARNING = 200_000_000
+WARNING_BYTES = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ class Mat5Reader(Reader):
 
     def __init__(self, path: Path, selection: Selection) -> None:
         self.name, self.files = str(path), (path,)
-        if path.stat().st_size > WORTH_A_WARNING:
+        if path.stat().st_size > WARNING_BYTES:
             warn(f"{path} is MAT version 5, which must be loaded whole. Save it with -v7.3 to stream it.")
         header, elements, loaded = b"", [], {}
         with reading(self.name, "MAT"):
@@ -92,7 +90,7 @@ class Mat5Reader(Reader):
         contents = _Contents(
             self.place, header, elements, variables, loaded[top] if top != self.place.name else None
         )
-        self.meta = replace(meta, _native=Native("mat", contents, labels))
+        self.meta = with_native(meta, Native("mat", contents, labels))
         self.resident = sum(each.nbytes for each in (self.array, *variables.values()))
         self.resident += sum(len(element) for _, element in elements)
 
@@ -111,7 +109,7 @@ def _with_field(holder: Any, fields: list[str], value: Any) -> Any:
 class Mat5Writer(Writer):
     def __init__(self, paths: Sequence[Path], plan: Blueprint) -> None:
         self.path, self.plan = paths[0], plan
-        plan.cannot_hold(*["the mask"] * plan.masked)
+        plan.drop_mask()
         source: _Contents | None = plan.native("mat")
         if source and (source.place.shape != plan.shape or source.place.name != plan.meta.variable):
             warn(f"{plan.name} holds the cube alone: the cube has changed shape or name since it was read.")
@@ -142,31 +140,3 @@ class Mat5Writer(Writer):
                 if same_order and not name:  # the data of MATLAB's objects, which the header points to
                     file.seek(116)
                     file.write(struct.pack("=Q", start))
-
-
-def _open(path: Path, selection: Selection) -> Reader:
-    with path.open("rb") as file:
-        start = file.read(HEADER_BYTES)
-    if start[-4:] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return Mat5Reader(path, selection)
-    from hsidenoise.io.mat73 import Mat73Reader
-
-    return Mat73Reader(path, selection)
-
-
-def _create(paths: Sequence[Path], plan: Blueprint) -> Writer:
-    """Version 5, which every reader opens, unless the source was 7.3 or the cube is too large."""
-    if not (plan.meta._native and plan.meta._native.format == "mat73"):
-        # SciPy makes a second copy while it saves.
-        if plan.size <= min(LARGEST_VARIABLE, plan.room / 2):
-            return Mat5Writer(paths, plan)
-        warn(
-            f"{plan.name} is written as MAT 7.3: version 5 would need all {size_text(plan.size)} "
-            "in memory at once."
-        )
-    from hsidenoise.io.mat73 import Mat73Writer
-
-    return Mat73Writer(paths, plan)
-
-
-FORMAT = Format(_open, _create)

@@ -54,7 +54,7 @@ def find_data(header: Path, size: int) -> Path:
     return found[0]
 
 
-def outputs(target: Path) -> list[Path]:
+def pair_for(target: Path) -> list[Path]:
     """The data file and the header that `target` stands for."""
     if target.suffix.lower() != ".hdr":
         data, header = target, header_of(target) or target.with_suffix(".hdr")

@@ -9,7 +9,7 @@ import numpy as np
 from hsidenoise.cube import Metadata
 from hsidenoise.io import stored
 
-LARGEST_FACT = 1 << 17  # values
+MAX_ATTRIBUTE_VALUES = 1 << 17  # values
 
 _WAVELENGTHS = """wavelengths wavelength wl wvl wav waves wave lambda lambdas wavelen centerwavelength
 centralwavelength centralwavelengths bandcenters wavelengthnm wavelengthsnm band bands""".split()  # noqa: SIM905
@@ -28,13 +28,13 @@ def text_of(value: Any) -> str | None:
     return items[0].decode(errors="replace") if isinstance(items[0], bytes) else items[0]
 
 
-class Facts:
+class Attributes:
     """Small values by name, in any letter case and spacing. Earlier pairs win; values load when asked."""
 
     def __init__(self, pairs: Iterable[tuple[str, Any]]) -> None:
         self.values: dict[str, list[Any]] = {}
         for name, value in pairs:
-            if np.prod(getattr(value, "shape", None) or 1) <= LARGEST_FACT:
+            if np.prod(getattr(value, "shape", None) or 1) <= MAX_ATTRIBUTE_VALUES:
                 self.values.setdefault(plain_key(name), []).append(value)
 
     def _all(self, keys: Iterable[str]) -> list[Any]:
@@ -49,7 +49,7 @@ class Facts:
     def vectors(self, *keys: str) -> list[tuple[float, ...]]:
         """float32 values come back as the decimals they were rounded from."""
         return [
-            tuple(float(str(item)) for item in (each * 1).ravel())
+            tuple(float(str(item)) for item in (each.astype(int) if each.dtype == bool else each).ravel())
             for each in self._all(keys)
             if each.dtype.kind in "biuf"
             and each.size == max(each.shape, default=1)

@@ -1,65 +1,15 @@
-"""Coordinate systems, and ENVI's `map info`. GDAL names the systems; rasterio loads only when needed."""
+"""The keys that put a cube on a map. GDAL names the coordinate systems."""
 
 import math
 import re
 import uuid
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
 
 from hsidenoise.cube import Transform
-from hsidenoise.errors import HsiError, warn
-from hsidenoise.io import envi_header
-from hsidenoise.io.envi_header import Entry, Header, listing
+from hsidenoise.io.crs import gdal, parse_crs
+from hsidenoise.io.header.text import Entry, Header, listing, parse, render
 from hsidenoise.wording import number_text
 
 MAP_KEYS = ("map info", "projection info", "coordinate system string")
-GDAL_CACHE_BYTES = 1 << 25
-
-
-@contextmanager
-def gdal(**options: Any) -> Iterator[Any]:
-    """Rasterio, with a small block cache and GDAL's messages kept off the terminal."""
-    import rasterio
-
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES, **options):
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        warnings.simplefilter("ignore", PendingDeprecationWarning)
-        yield rasterio
-
-
-def parse_crs(text: str) -> Any:
-    """WKT or an authority's code. GDAL's own guessing would also open paths and URLs."""
-    with gdal() as rasterio:
-        try:
-            if code := re.fullmatch(r"(\w+):(\d+)", text.strip()):
-                return rasterio.CRS.from_authority(code[1].upper(), code[2])
-            return rasterio.CRS.from_wkt(text)
-        except ValueError as error:
-            raise HsiError(
-                f"the CRS '{text[:60]}' is neither WKT nor a known code such as EPSG:32611."
-            ) from error
-
-
-def crs_wkt(text: str, name: str) -> str | None:
-    try:
-        return parse_crs(f"EPSG:{text}" if text.isdigit() else text).to_wkt()
-    except HsiError as error:
-        warn(f"{name}: {error} It is not used.")
-        return None
-
-
-def crs_label(text: str) -> str:
-    """The code of an equivalent system, and else the WKT."""
-    with gdal():
-        code = parse_crs(text).to_authority(confidence_threshold=70)
-    return ":".join(code) if code else text
-
-
-def same_crs(first: str | None, second: str | None) -> bool:
-    with gdal():
-        return first == second or bool(first and second and parse_crs(first) == parse_crs(second))
 
 
 def read_transform(map_info: str) -> Transform:
@@ -85,7 +35,7 @@ def read_crs(header: Header) -> str | None:
     folder = uuid.uuid4().hex
     with (
         gdal() as rasterio,
-        rasterio.MemoryFile(envi_header.render(entries), dirname=folder, filename="map.hdr"),
+        rasterio.MemoryFile(render(entries), dirname=folder, filename="map.hdr"),
         rasterio.MemoryFile(bytes(2), dirname=folder, filename="map.img") as data,
         data.open(driver="ENVI") as dataset,
     ):
@@ -102,7 +52,7 @@ def _gdal_entries(crs: str) -> Header:
     ):
         place = {"crs": parse_crs(crs), "transform": rasterio.Affine(2, 0, 0, 0, -2, 0)}
         data.open(driver="ENVI", width=1, height=1, count=1, dtype="uint8", **place).close()
-        header = envi_header.parse(bytes(text.getbuffer()), "GDAL's header")
+        header = parse(bytes(text.getbuffer()), "GDAL's header")
     return {key: header[key] for key in MAP_KEYS if key in header}
 
 

@@ -1,4 +1,4 @@
-"""ENVI: a flat binary file and a text header."""
+"""Reading and writing the pair of files."""
 
 import gzip
 import math
@@ -11,9 +11,9 @@ import numpy as np
 
 from hsidenoise.cube import Array, Window
 from hsidenoise.errors import HsiError, warn
-from hsidenoise.io import envi_files, envi_header, envi_metadata
 from hsidenoise.io.base import Blueprint, Format, Reader, Selection, Writer, check_cube, reading
-from hsidenoise.io.envi_header import Entry, Header
+from hsidenoise.io.envi.metadata import read_metadata, write_metadata
+from hsidenoise.io.header import Entry, Header, find_data, header_of, pair_for, parse, render
 from hsidenoise.io.raw import INTERLEAVES, RawArray
 from hsidenoise.wording import shape_text
 
@@ -30,13 +30,13 @@ TYPES = {
     14: "i8",
     15: "u8",
 }
-LARGEST_HEADER = 1 << 25
-BEST_GZIP_RATIO = 1032
+MAX_HEADER_BYTES = 1 << 25
+MAX_GZIP_RATIO = 1032
 
 
 def _choice(header: Header, name: str, key: str, allowed: Any, default: str | None = None) -> str:
     text = (header[key].text.lower() if key in header else "") or default
-    hint = ", ".join(map(str, allowed)) if allowed else "a whole number"
+    hint = f"one of {', '.join(map(str, allowed))}" if allowed else "a whole number"
     if text is None:
         raise HsiError(f"{name} has no '{key}'. Add a line '{key} = …' ({hint}).")
     text = text.removesuffix(".0")
@@ -45,9 +45,7 @@ def _choice(header: Header, name: str, key: str, allowed: Any, default: str | No
         if allowed
         else not (text.isascii() and text.isdigit() and len(text) < 30)
     ):
-        raise HsiError(
-            f"{name}: '{key} = {text[:40]}' is not valid. It must be {'one of ' * bool(allowed)}{hint}."
-        )
+        raise HsiError(f"{name}: '{key} = {text[:40]}' is not valid. It must be {hint}.")
     return text
 
 
@@ -56,13 +54,13 @@ class EnviReader(Reader):
 
     def __init__(self, path: Path, selection: Selection) -> None:
         given_header = path.suffix.lower() == ".hdr"
-        header_path = path if given_header else envi_files.header_of(path)
+        header_path = path if given_header else header_of(path)
         if header_path is None:
             raise HsiError(f"{path} has no ENVI header. Put {path.stem}.hdr beside it.")
         self.name, name = str(path), str(header_path)
-        if header_path.stat().st_size > LARGEST_HEADER:
+        if header_path.stat().st_size > MAX_HEADER_BYTES:
             raise HsiError(f"{name} is too large to be an ENVI header. Check the file.")
-        header = envi_header.parse(header_path.read_bytes(), name)
+        header = parse(header_path.read_bytes(), name)
 
         rows, columns, bands = (int(_choice(header, name, key, ())) for key in ("lines", "samples", "bands"))
         self.shape = rows, columns, bands
@@ -81,9 +79,9 @@ class EnviReader(Reader):
             raise HsiError(f"{name} describes a TIFF file. Name that file instead.")
 
         self.size = offset + math.prod(self.shape) * self.dtype.itemsize
-        self.data_path = envi_files.find_data(path, self.size) if given_header else path
+        self.data_path = find_data(path, self.size) if given_header else path
         self.files = self.data_path, header_path
-        self.meta = envi_metadata.read_metadata(header, bands, name)
+        self.meta = read_metadata(header, bands, name)
         self.file = self._open_data()
         self.raw = RawArray(
             self.file, self.shape, self.dtype.newbyteorder(">" if big_endian else "<"), interleave, offset
@@ -110,7 +108,7 @@ class EnviReader(Reader):
         if not self.gzipped:
             self._check_size(actual, actual)
             return self.data_path.open("rb")
-        self._check_size(min(actual, self.size), actual * BEST_GZIP_RATIO)
+        self._check_size(min(actual, self.size), actual * MAX_GZIP_RATIO)
         # A gzip stream cannot seek, so windows come from an unpacked copy.
         file = tempfile.TemporaryFile()  # noqa: SIM115
         with gzip.open(self.data_path) as stream:
@@ -134,7 +132,7 @@ class EnviWriter(Writer):
     def __init__(self, paths: Sequence[Path], plan: Blueprint) -> None:
         data, header_path = paths
         native = plan.native("envi") or {"extras": {}, "interleave": "bsq"}
-        plan.cannot_hold(*["the mask"] * plan.masked)
+        plan.drop_mask()
         dtype = plan.stored_type(int8="int16", float16="float32").newbyteorder("<")
         interleave = (
             data.suffix.lower()[1:] if data.suffix.lower()[1:] in INTERLEAVES else native["interleave"]
@@ -148,9 +146,7 @@ class EnviWriter(Writer):
             "byte order": 0,
         }
         header = {key: Entry(key, str(value)) for key, value in layout.items()}
-        header_path.write_bytes(
-            envi_header.render(header | envi_metadata.write_metadata(plan, native["extras"]))
-        )
+        header_path.write_bytes(render(header | write_metadata(plan, native["extras"])))
         self.file = data.open("wb")
         self.raw = RawArray(self.file, plan.shape, dtype, interleave)
 
@@ -161,4 +157,4 @@ class EnviWriter(Writer):
         self.file.close()
 
 
-FORMAT = Format(EnviReader, EnviWriter, envi_files.outputs, (".aux.xml", ".ovr", ".msk", ".sta", ".enp"))
+FORMAT = Format(EnviReader, EnviWriter, pair_for, (".aux.xml", ".ovr", ".msk", ".sta", ".enp"))

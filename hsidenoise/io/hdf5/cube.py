@@ -1,4 +1,4 @@
-"""HDF5, HDF-EOS5 and NetCDF-4."""
+"""Reading and writing the cube of an HDF5 file."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,15 +9,19 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hsidenoise.cube import Array, Metadata, Native, Window
+from hsidenoise.cube import Array, Metadata, Native, Window, with_native
 from hsidenoise.errors import muted
 from hsidenoise.io import products, stored
+from hsidenoise.io.arrays import Attributes, Locator, Placement, plain_key, text_of, with_record
 from hsidenoise.io.base import Blueprint, Format, Reader, Selection, check_cube, reading
-from hsidenoise.io.facts import Facts, plain_key, text_of
-from hsidenoise.io.hdf5_metadata import conventional, datasets_of, facts_of, stated_axes, write_conventional
-from hsidenoise.io.hdf5_store import DatasetWriter, Template
-from hsidenoise.io.locate import Locator, with_record
-from hsidenoise.io.placement import Placement
+from hsidenoise.io.hdf5.conventions import (
+    attributes_near,
+    conventional,
+    datasets_of,
+    stated_axes,
+    write_conventional,
+)
+from hsidenoise.io.hdf5.store import DatasetWriter, Template
 from hsidenoise.wording import listed
 
 _CARRIED = ("x", "y", "crs", "spatialref", "fwhm", "goodwavelengths", "mapinfo", "epsgcode")
@@ -32,7 +36,7 @@ def _metadata(datasets: Mapping[str, Any], parts: Sequence[Placement], name: str
     product, cubes = products.recognise(datasets)
     if product and parts[0].name in cubes:
         return product.describe(
-            products.Scene(name, datasets, parts, facts_of(datasets, parts[0].name)), meta
+            products.Scene(name, datasets, parts, attributes_near(datasets, parts[0].name)), meta
         )
     return meta
 
@@ -70,7 +74,7 @@ class Hdf5Reader(Reader):
             self.name,
             datasets,
             records,
-            lambda name: facts_of(datasets, name),
+            lambda name: attributes_near(datasets, name),
             lambda name: stated_axes(datasets[name]),
         )
         product, cubes = products.recognise(datasets)
@@ -99,7 +103,10 @@ class Hdf5Reader(Reader):
             name
             for name, item in datasets.items()
             if not (
-                name in used or item.is_scale or plain_key(name) in _CARRIED or Facts.is_wavelengths(name)
+                name in used
+                or item.is_scale
+                or plain_key(name) in _CARRIED
+                or Attributes.is_wavelengths(name)
             )
         ]
         keys = [
@@ -109,7 +116,7 @@ class Hdf5Reader(Reader):
         ]
         lost = {"the other datasets": others, "these attributes": keys}
         labels = tuple(f"{what}: {listed(names, 4)}" for what, names in lost.items() if names)
-        self.meta = replace(meta, _native=Native("hdf5", template, labels))
+        self.meta = with_native(meta, Native("hdf5", template, labels))
 
     def read(self, window: Window) -> Array:
         with reading(self.name, "HDF5"):

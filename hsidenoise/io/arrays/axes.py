@@ -18,10 +18,10 @@ _WORDS = {
 _LETTERS = {word: letter for letter, words in _WORDS.items() for word in words.split()}
 _SHORTHANDS = {"bsq": "byx", "bil": "ybx", "bip": "yxb", "hwc": "yxb", "chw": "byx"}
 _BY_BAND_AXIS = ("byx", "ybx", "yxb")
-_PROBE = 24
+_PROBE, _MIN_PROBE = 24, 8  # values along each axis of the sample that tells the order
 
 
-def from_names(names: Sequence[str]) -> str | None:
+def axes_from_names(names: Sequence[str]) -> str | None:
     """The order that three dimension names give, if they at least tell the bands."""
     letters = [_LETTERS.get(name.lower(), "?") for name in names]
     if sorted(letters) == ["b", "x", "y"]:
@@ -29,16 +29,16 @@ def from_names(names: Sequence[str]) -> str | None:
     return _BY_BAND_AXIS[letters.index("b")] if len(letters) == 3 and letters.count("b") == 1 else None
 
 
-def from_text(text: str) -> str | None:
+def axes_from_text(text: str) -> str | None:
     words = re.findall(r"[a-z]+", text.lower())
     if len(words) == 1 and words[0] in _SHORTHANDS:
         return _SHORTHANDS[words[0]]
     names = list(words[0]) if len(words) == 1 else words
-    return from_names(names) if all(name in _LETTERS for name in names) else None
+    return axes_from_names(names) if all(name in _LETTERS for name in names) else None
 
 
-def parse(text: str) -> str:
-    if (axes := from_text(text)) is None:
+def parse_axes(text: str) -> str:
+    if (axes := axes_from_text(text)) is None:
         raise UsageError(f"--axes {text} is not an axis order. Give one such as bands,rows,columns or byx.")
     return axes
 
@@ -47,7 +47,7 @@ def spelled(axes: str) -> str:
     return ",".join({"y": "rows", "x": "columns", "b": "bands"}[axis] for axis in axes if axis != "1")
 
 
-def tamed(values: Array) -> Array:
+def winsorised(values: Array) -> Array:
     """A sample without the fill values and hot pixels that would swamp its statistics."""
     values = np.nan_to_num(values.astype(float), posinf=0, neginf=0)
     values = np.clip(values, *np.quantile(values, (0.05, 0.95)))
@@ -58,14 +58,14 @@ def tamed(values: Array) -> Array:
 def _simplest_axis(array: Any, kept: Sequence[int], among: Sequence[int]) -> int | None:
     """The axis along which a few patterns explain clearly the most, as spectra do; None if it is close."""
     count = min(_PROBE, *(array.shape[axis] for axis in kept))
-    if count < 8:
+    if count < _MIN_PROBE:
         return None
     index: list[Any] = [0] * len(array.shape)
     for axis in kept:
         step = min(array.shape[axis] // count, 8)
         start = (array.shape[axis] - step * (count - 1)) // 2
         index[axis] = slice(start, start + step * (count - 1) + 1, step)
-    sample = tamed(array[tuple(index)])
+    sample = winsorised(array[tuple(index)])
     for axis in range(3):  # a pattern along one axis alone is equally simple from every side
         sample -= sample.mean(tuple(other for other in range(3) if other != axis), keepdims=True)
     simple = {}

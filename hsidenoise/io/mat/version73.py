@@ -8,14 +8,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hsidenoise.cube import Array, Native, Window
+from hsidenoise.cube import Array, Native, Window, with_native
 from hsidenoise.errors import HsiError
-from hsidenoise.io.base import Blueprint, Format, Reader, Selection, reading
-from hsidenoise.io.facts import LARGEST_FACT, text_of
-from hsidenoise.io.hdf5_metadata import datasets_of
-from hsidenoise.io.hdf5_store import DatasetWriter, Template
-from hsidenoise.io.mat_variables import find_cube, metadata_variables, new_place, reversed_place
-from hsidenoise.io.placement import Placement
+from hsidenoise.io.arrays import MAX_ATTRIBUTE_VALUES, Placement, text_of
+from hsidenoise.io.base import Blueprint, Reader, Selection, reading
+from hsidenoise.io.hdf5 import DatasetWriter, Template, datasets_of
+from hsidenoise.io.mat.variables import find_cube, metadata_variables, new_place, reversed_place
 
 HEADER = (
     b"MATLAB 7.3 MAT-file, Platform: hsidenoise, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM"
@@ -39,7 +37,7 @@ def _variables(file: h5py.File) -> dict[str, Any]:
         kind = text_of(dataset.attrs.get("MATLAB_class"))
         if path.startswith("#") or "MATLAB_empty" in dataset.attrs:
             continue
-        if kind == "char" and dataset.size <= 64 * LARGEST_FACT:
+        if kind == "char" and dataset.size <= 64 * MAX_ATTRIBUTE_VALUES:
             found[path.replace("/", ".")] = (
                 dataset[()].T.astype("<u2").tobytes().decode("utf-16-le", "replace")
             )
@@ -70,7 +68,7 @@ class Mat73Reader(Reader):
         self.place = replace(reversed_place(place), name=self.dataset.name[1:])
         self.shape, self.dtype = place.shape, self.dataset.dtype.newbyteorder("=")
         self.block = self.place.block(self.dataset.chunks)
-        self.meta = replace(meta, _native=Native("mat73", Template.of(path, [self.place]), labels))
+        self.meta = with_native(meta, Native("mat73", Template.of(path, [self.place]), labels))
 
     def read(self, window: Window) -> Array:
         with reading(self.name, "MAT 7.3"):
@@ -113,6 +111,3 @@ class Mat73Writer(DatasetWriter):
         if self.needs_header:
             with self.path.open("r+b") as file:
                 file.write(HEADER)
-
-
-FORMAT = Format(Mat73Reader, Mat73Writer)

@@ -15,8 +15,8 @@ import numpy as np
 
 from hsidenoise.cube import Array, Shape, Window
 from hsidenoise.errors import warn
+from hsidenoise.io.arrays import Placement
 from hsidenoise.io.base import WINDOW_VALUES, Blueprint, Writer
-from hsidenoise.io.placement import Placement
 from hsidenoise.io.staging import uninterrupted
 
 CHUNK_EDGE, CHUNK_BANDS = 64, 16
@@ -105,7 +105,7 @@ class DatasetWriter(Writer):
 
     def __init__(self, path: Path, plan: Blueprint, dtype: np.dtype[Any], template: Template | None) -> None:
         self.plan, self.file = plan, None
-        plan.cannot_hold(*["the mask"] * plan.masked)
+        plan.drop_mask()
         if template:
             shutil.copyfile(template.path, path)
         self.raw = _ForgivingFile(path, "r+" if template else "w+")

@@ -10,11 +10,11 @@ import numpy as np
 
 from hsidenoise.cube import Metadata
 from hsidenoise.errors import HsiError, warn
-from hsidenoise.io import axes as axis_order
 from hsidenoise.io import stored
+from hsidenoise.io.arrays.attributes import Attributes
+from hsidenoise.io.arrays.axes import infer, parse_axes, winsorised
+from hsidenoise.io.arrays.placement import Placement
 from hsidenoise.io.base import Blueprint, Selection, check_cube
-from hsidenoise.io.facts import Facts
-from hsidenoise.io.placement import Placement
 from hsidenoise.wording import listed, shape_text
 
 Records = dict[str, dict[str, Any]]
@@ -35,10 +35,10 @@ class Locator:
         file: str,
         arrays: Mapping[str, Any],
         records: Records,
-        facts: Callable[[str], Facts],
+        attributes: Callable[[str], Attributes],
         hint: Callable[[str], str | None] | None = None,
     ) -> None:
-        self.file, self.records, self.facts, self.hint = file, records, facts, hint
+        self.file, self.records, self.attributes, self.hint = file, records, attributes, hint
         self.arrays = {
             name: each
             for name, each in arrays.items()
@@ -58,7 +58,9 @@ class Locator:
         maps = [
             each.shape[:2] for other, each in self.arrays.items() if other != name and len(each.shape) > 1
         ]
-        grids = self.facts(name).grids() + [each for each in maps if min(each) > 1 and min(shape) not in each]
+        grids = self.attributes(name).grids() + [
+            each for each in maps if min(each) > 1 and min(shape) not in each
+        ]
         return next((grid for grid in grids if min(grid) > 0 and math.prod(grid) in shape), None)
 
     def _choose(self) -> str:
@@ -119,7 +121,7 @@ class Locator:
         shape = (*grid, array.shape[not bands_first])
         check_cube(f"{self.file}: {name}", shape, array.dtype)
         some = slice(0, 40 * max(grid)), slice(0, None, max(1, shape[2] // 8))
-        sample = axis_order.tamed(array[some[::-1]].T if bands_first else array[some])
+        sample = winsorised(array[some[::-1]].T if bands_first else array[some])
         down, across = (float(np.abs(sample[n:] - sample[:-n]).mean()) if n < pixels else 0.0 for n in grid)
         # MATLAB counts pixels down the columns. Files from Python count along the rows, and it shows.
         letter = "q" if across < 0.8 * down else "p"
@@ -142,14 +144,10 @@ class Locator:
             )
         check_cube(label, sorted((array.shape[axis] for axis in kept), reverse=True), array.dtype)
         order = (
-            axis_order.parse(selection.axes)
-            if selection.axes
-            else known_axes or (self.hint and self.hint(name))
+            parse_axes(selection.axes) if selection.axes else known_axes or (self.hint and self.hint(name))
         )
         if not order:
-            order = axis_order.infer(
-                array, kept, self.facts(name).band_counts(), label, bands_last=not self.hint
-            )
+            order = infer(array, kept, self.attributes(name).band_counts(), label, bands_last=not self.hint)
         letters = dict(zip(kept, order, strict=True))
         rows, columns, bands = (array.shape[kept[order.index(axis)]] for axis in "yxb")
         return Placement(

@@ -1,0 +1,29 @@
+"""The line that `denoise` prints for each file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hsidenoise.wording import counted, shape_text
+
+if TYPE_CHECKING:
+    from hsidenoise.pipeline import RunRecord
+
+
+def summary_line(target: Path, record: "RunRecord") -> str:
+    from hsidenoise.pipeline import skipped_text
+
+    summary = record.summary
+    parts = [shape_text(summary.shape), summary.model]
+    if summary.sigma:
+        parts.append(f"noise σ {summary.sigma:.3g}")
+    if summary.model != "auto":
+        steps = counted(summary.steps, "step")
+        parts.append(steps if summary.converged else f"{steps} (unconverged)")
+    if summary.tiles > 1:
+        tiles = f"{summary.tiles} tiles"
+        parts.append(f"{tiles} ({record.resumed} resumed)" if record.resumed else tiles)
+    if summary.skipped:
+        reasons = skipped_text(dict(summary.skipped))
+        parts.append(f"{counted(len(summary.skipped), 'band')} unchanged ({reasons})")
+    parts.append(f"{summary.seconds:.1f} s")
+    return f"wrote {target}: {', '.join(parts)}"

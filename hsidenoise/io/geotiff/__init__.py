@@ -1,0 +1,5 @@
+"""GeoTIFF, through GDAL."""
+
+from hsidenoise.io.geotiff.cube import FORMAT
+
+__all__ = ["FORMAT"]
