@@ -1,20 +1,33 @@
 """Simulated noise, and the estimate of noise that all models share."""
 
-from hsidenoise.noise.estimate import mean_sigma, spectral_fit
-from hsidenoise.noise.findings import Findings
-from hsidenoise.noise.gaps import fill_gaps
-from hsidenoise.noise.lines import WIDEST_RUN
+from hsidenoise.noise.estimate import mean_sigma, measure_noise
+from hsidenoise.noise.findings import Findings, findings_of
+from hsidenoise.noise.fit import CORRELATION_ITERATION, SPECTRAL_ITERATIONS, Fit, iterate, rebuild, start_fit
+from hsidenoise.noise.gaps import fill_gaps, mirror_sources
+from hsidenoise.noise.lines import MAX_RUN
+from hsidenoise.noise.model import NoiseModel
 from hsidenoise.noise.simulate import CASES, Noise, Recipe, case_recipe, make_recipe
+from hsidenoise.noise.workspace import Workspace
 
 __all__ = [
     "CASES",
-    "WIDEST_RUN",
+    "CORRELATION_ITERATION",
+    "MAX_RUN",
+    "SPECTRAL_ITERATIONS",
     "Findings",
+    "Fit",
     "Noise",
+    "NoiseModel",
     "Recipe",
+    "Workspace",
     "case_recipe",
     "fill_gaps",
+    "findings_of",
+    "iterate",
     "make_recipe",
     "mean_sigma",
-    "spectral_fit",
+    "measure_noise",
+    "mirror_sources",
+    "rebuild",
+    "start_fit",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hsidenoise.cube import Array
 
-LONGEST_LAG = 6
+MAX_LAG = 6
 NEGLIGIBLE = 0.08  # faint scene left in a residual correlates this much
 
 
@@ -40,7 +40,7 @@ def measure_correlation(residual: Array) -> Correlation:
         along = along - along.mean(0)
         power = np.maximum((along**2).mean((0, 1)), 1e-20)
         lags: list[float] = []
-        longest = min(LONGEST_LAG, len(along) // 3)
+        longest = min(MAX_LAG, len(along) // 3)
         for lag in range(1, longest + 1):
             rho = float(np.median((along[lag:] * along[:-lag]).mean((0, 1)) / power))
             if rho < NEGLIGIBLE:

@@ -64,7 +64,7 @@ def _is_crossed(pile: Array, beyond: Array) -> bool:
 
 
 def limit_sides(band: Array) -> tuple[Array, Array, float]:
-    """Sort out the piled values of one band, in which NaN marks missing ones.
+    """Sort out the piled values of one band, in which NaN flags missing ones.
 
     Returns −1 on a lower limit, +1 on an upper one and 0 elsewhere; a mask of scattered values
     that share one level inside the limits, which only impulses do; and the step that values are rounded to.

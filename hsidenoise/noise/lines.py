@@ -6,9 +6,9 @@ import scipy.ndimage
 
 from hsidenoise.cube import Array
 
-SHORTEST_LINE = 12  # fewer values say too little about a line
+MIN_LINE_LENGTH = 12  # fewer values say too little about a line
 PARTS = 4  # of a line, which must agree about a stripe
-WIDEST_RUN = 8  # of dead or striped lines; anything wider is an area of the scene
+MAX_RUN = 8  # of dead or striped lines; anything wider is an area of the scene
 
 
 def column_medians(band: Array) -> tuple[Array, Array]:
@@ -22,10 +22,10 @@ def stuck_columns(band: Array) -> tuple[Array, Array]:
     """Which columns hold nearly one value while their surroundings vary, and which of them an extreme one."""
     level, counts = column_medians(band)
     share = (band == level).sum(0) / np.maximum(counts, 1)
-    usual = scipy.ndimage.median_filter(share, 2 * WIDEST_RUN + 1, mode="mirror")
+    usual = scipy.ndimage.median_filter(share, 2 * MAX_RUN + 1, mode="mirror")
     # Impulses may land on a dead line, so it need not be wholly constant; chance must not explain it.
     surprise = (share - usual) * np.sqrt(counts / np.maximum(usual * (1 - usual), 1e-3))
-    stuck = (counts >= SHORTEST_LINE) & (share > 0.7 + 0.3 * usual) & (usual < 0.6) & (surprise > 5)
+    stuck = (counts >= MIN_LINE_LENGTH) & (share > 0.7 + 0.3 * usual) & (usual < 0.6) & (surprise > 5)
     if not stuck.any():
         return stuck, stuck
     low, high = np.nanquantile(band[:, ~stuck], (0.02, 0.98))
@@ -47,8 +47,8 @@ def line_means(sums: Array, counts: Array, variance: Array, inflation: float) ->
     total, count = sums.sum(1), np.maximum(counts.sum(1), 1)
     scatter = ((sums**2 / np.maximum(counts, 1)).sum(1) - total**2 / count) / variance / (PARTS - 1)
     usual = np.maximum(1.1 * np.median(scatter, axis=0), inflation)
-    doubt = variance * np.where(scatter > 6 * usual, scatter, usual) / count
-    return total / count, np.where(count < SHORTEST_LINE / 2, 100 * variance, doubt)
+    error_variance = variance * np.where(scatter > 6 * usual, scatter, usual) / count
+    return total / count, np.where(count < MIN_LINE_LENGTH / 2, 100 * variance, error_variance)
 
 
 def are_all_striped(sums: Array, counts: Array) -> bool:
@@ -78,7 +78,7 @@ def shrink_offsets(measured: Array, variance: Array) -> tuple[Array, Array]:
         odds = share / (1 - share) * np.sqrt(1 - gain) * np.exp(np.minimum(gain * scores / 2, 50))
         chance = odds / (1 + odds)
         total = chance.sum(0)
-        # Two lines' worth of doubt keeps a band without stripes from fitting its own noise.
+        # Two lines' worth of prior keeps a band without stripes from fitting its own noise.
         share = np.clip((total - 2) / len(measured), 1e-4, 0.99)
         spread = (chance * gain * (gain * measured**2 + variance)).sum(0) / np.maximum(total, 1e-9)
         strength = np.maximum(spread, 4 * typical)

@@ -7,18 +7,18 @@ import numpy as np
 
 from hsidenoise.cube import Array
 
-LEAST_SIGMA = 1e-4  # of a band's range; float32 cannot whiten further
-LEAST_SHARE = 1e-5
+MIN_SIGMA = 1e-4  # of a band's range; float32 cannot whiten further
+MIN_SHARE = 1e-5
 # Expectation-maximisation creeps where clipping hides impulses; longer steps reach the same end sooner.
-HASTE = 2.0
+OVER_RELAXATION = 2.0
 
 
-class Tally(NamedTuple):
-    """Per-band sums over the values, from which the next mixture follows."""
+class Statistics(NamedTuple):
+    """The sufficient statistics: per-band sums over the values, from which the next mixture follows."""
 
     valid: Array
     inliers: Array
-    excess: Array  # slope of the log-likelihood in the log of the deviation
+    excess: Array  # slope of the log-likelihood in the log of the standard deviation
     information: Array  # squared slope in the prediction
     clipped: Array  # inliers on a limit
     low: Array  # impulses on the lower limit
@@ -30,13 +30,20 @@ class Tally(NamedTuple):
 
     @property
     def variance_ratio(self) -> Array:
-        """The variance that the errors show, over the one they were judged by."""
+        """The variance that the errors show, over the one they were scored with."""
         return np.clip(1 + self.excess / np.maximum(self.inliers - 0.7 * self.clipped, 1e-3), 0.1, 10)
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Per-band parameters. `variance` is that of a value about its prediction from the other values."""
+    """The likelihood of a value y whose prediction from the other values is x. All fields are per band.
+
+        p(y | x) = (1 − π)·N(y; x, v) + low·[y on the lower limit] + high·[y on the upper] + anywhere·U(y)
+        v = variance·(1 + slope·(x − level)),   π = low + high + anywhere
+
+    On a limit, the Gaussian's tail stands for its density (Tobin 1958). `refit` is the M-step of
+    expectation-maximisation (Dempster, Laird and Rubin 1977).
+    """
 
     variance: Array
     slope: Array  # relative growth of the variance with the signal
@@ -54,33 +61,39 @@ class Mixture:
         sigma = np.sqrt(self.variance)
         return self.anywhere / (1 - self.impulse_share) * np.sqrt(2 * np.pi) * np.minimum(sigma, 1 / 8)
 
-    def refit(self, tally: Tally, *, with_slope: bool) -> "Mixture":
-        count, inliers = np.maximum(tally.valid, 1), np.maximum(tally.inliers, 1e-3)
-        found = tally.low, tally.high, tally.valid - tally.inliers - tally.low - tally.high
+    def refit(self, statistics: Statistics, *, with_slope: bool) -> "Mixture":
+        count, inliers = np.maximum(statistics.valid, 1), np.maximum(statistics.inliers, 1e-3)
+        found = (
+            statistics.low,
+            statistics.high,
+            statistics.valid - statistics.inliers - statistics.low - statistics.high,
+        )
         shares = []
         for total, old in zip(found, (self.low, self.high, self.anywhere), strict=True):
-            new = np.maximum(total / count, LEAST_SHARE)
-            shares.append(np.maximum(new * np.clip(new / old, 0.5, 1.05) ** (HASTE - 1), LEAST_SHARE))
+            new = np.maximum(total / count, MIN_SHARE)
+            shares.append(np.maximum(new * np.clip(new / old, 0.5, 1.05) ** (OVER_RELAXATION - 1), MIN_SHARE))
         slope = self.slope
         if with_slope:
-            curvature = np.maximum(tally.lever_squared - tally.lever**2 / inliers, 1e-9)
-            slope = slope + (tally.lever_excess - tally.excess * tally.lever / inliers) / curvature
-            # Its variance is 2/curvature; only a slope that clears three deviations is kept.
+            curvature = np.maximum(statistics.lever_squared - statistics.lever**2 / inliers, 1e-9)
+            slope = (
+                slope + (statistics.lever_excess - statistics.excess * statistics.lever / inliers) / curvature
+            )
+            # Its variance is 2/curvature; only a slope that clears three standard deviations is kept.
             slope = np.clip(slope * np.clip(1 - 18 / np.maximum(slope**2 * curvature, 1e-9), 0, 1), 0, 50)
-        variance = np.maximum(self.variance * tally.variance_ratio, LEAST_SIGMA**2)
+        variance = np.maximum(self.variance * statistics.variance_ratio, MIN_SIGMA**2)
         overshoot = np.maximum(np.sum(shares, axis=0) / 0.9, 1)
-        return Mixture(variance, slope, tally.level / inliers, *(share / overshoot for share in shares))
+        return Mixture(variance, slope, statistics.level / inliers, *(share / overshoot for share in shares))
 
 
-class Verdict(NamedTuple):
-    pull: Array  # the log-likelihood's slope in each prediction, times that value's variance
-    trust: Array  # about what each value tells, relative to a plain inlier
-    loudness: Array  # each pixel's noise variance, relative to the scene's
-    tally: Array  # the rows of a Tally
+class Posterior(NamedTuple):
+    score: Array  # the log-likelihood's slope in each prediction, times that value's variance
+    weight: Array  # about what each value tells, relative to a plain inlier
+    pixel_variance: Array  # each pixel's noise variance, relative to the scene's
+    statistics: Array  # the rows of a Statistics
 
 
-class Judge:
-    """Judges blocks of whole rows under a mixture."""
+class Likelihood:
+    """The E-step of a mixture, for blocks of whole rows."""
 
     def __init__(self, mixture: Mixture, columns: int) -> None:
         def row(values: Array) -> Array:
@@ -94,7 +107,7 @@ class Judge:
         self.pile_tilt = row((mixture.high - mixture.low) / 2 / inliers)
 
     def spread(self, prediction: Array) -> Array:
-        """Each value's deviation relative to its band's."""
+        """Each value's standard deviation relative to its band's."""
         ratio = prediction - self.level
         ratio *= self.slope
         ratio += 1
@@ -111,7 +124,7 @@ class Judge:
         weight = tail / (tail + self.pile_mean + sides * self.pile_tilt)
         return weight, sides * weight * (1 - tail) * (1.5976 + 0.211698 * square)
 
-    def __call__(self, values: Array, prediction: Array, valid: Array, sides: Array) -> Verdict:
+    def __call__(self, values: Array, prediction: Array, valid: Array, sides: Array) -> Posterior:
         bands = values.shape[2]
         ones = np.ones(values.size // bands, np.float32)
 
@@ -129,7 +142,7 @@ class Judge:
         present = valid.astype(np.float32)
         weight = present / against
         score = weight * error
-        trust, clipped, low, high = weight, *np.zeros((3, bands), np.float32)
+        efficiency, clipped, low, high = weight, *np.zeros((3, bands), np.float32)
         excess = -weight
         if sides.any():
             side = sides.astype(np.float32)
@@ -141,7 +154,7 @@ class Judge:
             weight = limit_weight - excess
             score *= inside
             score += limit_score
-            trust = weight - 0.4 * limit_weight
+            efficiency = weight - 0.4 * limit_weight
             clipped = total(limit_weight)
             piled -= limit_weight
             both, difference = total(piled), total(piled * side)
@@ -150,11 +163,14 @@ class Judge:
         spread *= spread
         lever = (prediction - self.level) / spread
         weighted = weight * lever
-        tally = [  # in the order of Tally's fields
+        statistics = [  # in the order of Statistics's fields
             *map(total, (present, weight, excess, score * score)),
             *(clipped, low, high),
             *map(total, (weight * prediction, weighted, weighted * lever, excess * lever)),
         ]
-        return Verdict(
-            score * sigma, trust, spread @ np.full(bands, 1 / bands, np.float32), np.array(tally, float)
+        return Posterior(
+            score * sigma,
+            efficiency,
+            spread @ np.full(bands, 1 / bands, np.float32),
+            np.array(statistics, float),
         )

@@ -5,8 +5,12 @@ import scipy.ndimage
 
 from hsidenoise.cube import Array
 from hsidenoise.noise.lines import column_medians
+from hsidenoise.noise.mixture import Likelihood
+from hsidenoise.noise.model import NoiseModel
+from hsidenoise.noise.workspace import Workspace
+from hsidenoise.threads import blocks
 
-SUSPECT = 4.0  # deviations that a pixel's best bump must reach to be looked at
+SUSPECT = 4.0  # standard deviations that a pixel's best bump must reach to be looked at
 EVIDENCE = 9.0  # log-likelihood that a feature must gain over noise and impulses
 
 
@@ -22,7 +26,7 @@ def bumps(bands: int) -> Array:
 
 
 def rare_features(error: Array, usable: Array, odds: Array) -> Array:
-    """The smooth part of each row of `error` (pixels × bands, in deviations), where it is no accident.
+    """The smooth part of each row of `error` (pixels × bands, in units of σ), where it is no accident.
 
     A real feature moves neighbouring bands together; impulses and noise do not.
     """
@@ -50,3 +54,33 @@ def rare_features(error: Array, usable: Array, odds: Array) -> Array:
     power = blur(feature**2, 3.0)
     feature += weight * (error - feature) * (1 - 1 / spread**2)
     return feature * real[:, None] * np.clip(1 - 0.4 / np.maximum(power, 1e-6), 0, 1)
+
+
+def restore_rare_features(work: Workspace, noise: NoiseModel) -> None:
+    templates, offsets = bumps(work.cube.shape[2]), noise.stripes.offsets
+    columns, bands = work.cube.shape[1:]
+    likelihood, flags = Likelihood(noise.mixture, columns), work.flags
+
+    def suspicion(run: slice) -> Array:
+        error = noise.stripes.removed(work.cube, run)
+        error -= work.prediction[run]
+        error /= likelihood.sigma * likelihood.spread(work.prediction[run])
+        np.clip(error, -3, 3, out=error)
+        error *= flags.valid[run] & (flags.sides[run] == 0)
+        flat = error.reshape(-1, bands)
+        return np.array([np.abs(templates.T @ flat.T).max(0), np.einsum("ij,ij->i", flat, flat)])
+
+    scores, energy = np.concatenate(work.pool.map(suspicion, work.runs), axis=1)
+    rough = energy > min(np.median(energy), 3 * bands) + 1.5 * bands
+    suspects = np.flatnonzero(rough | (scores > max(SUSPECT, np.quantile(scores, 0.95))))
+    likelihood, odds = Likelihood(noise.mixture, 1), noise.mixture.impulse_odds().astype(np.float32)
+
+    def restore(run: slice) -> None:
+        at = row, column = np.divmod(suspects[run], columns)
+        sigma = likelihood.sigma * likelihood.spread(work.prediction[at])
+        error = work.cube[at] - work.prediction[at] - offsets[0][column] - offsets[1][row]
+        feature = sigma * rare_features(error / sigma, flags.valid[at] & (flags.sides[at] == 0), odds)
+        work.prediction[at] += feature
+        work.estimate[at] += feature * (1 - noise.leverage)
+
+    work.pool.map(restore, blocks(len(suspects), bands, 1 << 15))

@@ -9,7 +9,7 @@ import scipy.linalg
 from hsidenoise.cube import Array
 from hsidenoise.threads import Pool, blocks
 
-LARGEST_RANK = 48
+MAX_RANK = 48
 STRONG = 2.0  # noise variances above the edge; weaker directions are found better in local sums
 SCENE = 5  # times the median singular value
 COARSE = 3  # the edge of those sums
@@ -77,9 +77,7 @@ def _above(covariance: Array, floor: float, beside: Array) -> Array:
     covariance -= covariance @ beside @ beside.T
     size = len(covariance)
     try:
-        values, vectors = scipy.linalg.eigh(
-            covariance, subset_by_index=(max(0, size - LARGEST_RANK), size - 1)
-        )
+        values, vectors = scipy.linalg.eigh(covariance, subset_by_index=(max(0, size - MAX_RANK), size - 1))
     except np.linalg.LinAlgError:  # the fast routine gives up on some repeated eigenvalues
         values, vectors = np.linalg.eigh(covariance)
     return vectors[:, values > floor][:, ::-1]
@@ -116,7 +114,11 @@ def find_subspace(
     smooth: bool,
     striped: tuple[int, Array] | None,
 ) -> Subspace:
-    """Keep the directions that stand out of the noise. `repeats` pixels count as one independent one.
+    """The eigenvectors of Σ^-½·C·Σ^-½ whose eigenvalues exceed `noise_edge`, with Σ = diag(`sigma`²).
+
+    C is the bands × bands covariance of `cube` over the `present` pixels, `repeats` of which count as one
+    independent one. This is HySime's subspace (Bioucas-Dias and Nascimento 2008) with the rank rule of
+    random matrix theory.
 
     `striped` is an axis along which all lines have offsets, and those found so far. What is left of them
     in the lines' means would pass for signal.
@@ -130,9 +132,9 @@ def find_subspace(
     plain /= whiten
     edge = noise_edge(bands, count / repeats)
     basis = _above(plain, edge + STRONG * smooth, np.zeros((bands, 0)))
-    if smooth and basis.shape[1] < LARGEST_RANK:
+    if smooth and basis.shape[1] < MAX_RANK:
         coarse, coarse_count = _covariance(cube, centre, present, COARSE, pool)
         for covariance, floor in ((coarse / whiten, noise_edge(bands, coarse_count)), (plain, edge)):
             basis = np.hstack([basis, _above(covariance, floor, basis)])
-    basis = basis[:, :LARGEST_RANK]
+    basis = basis[:, :MAX_RANK]
     return Subspace(mean, basis, np.einsum("bk,bk->k", basis, plain @ basis), sigma)

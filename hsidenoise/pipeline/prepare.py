@@ -4,7 +4,7 @@ import numpy as np
 import scipy.ndimage
 
 from hsidenoise.cube import Array
-from hsidenoise.noise import WIDEST_RUN
+from hsidenoise.noise import MAX_RUN
 from hsidenoise.threads import blocks
 
 MAX_REPEATS = 5  # a longer run of equal lines is a flat area, not resampling
@@ -16,11 +16,11 @@ def blank_areas(values: Array, missing: Array) -> Array:
     flat[flat] = ((values[flat] == values[flat][:, :1]) & ~missing[flat]).all(1)
     if not flat.any():
         return flat
-    wide = scipy.ndimage.minimum_filter(flat, WIDEST_RUN + 1, mode="nearest")
+    wide = scipy.ndimage.minimum_filter(flat, MAX_RUN + 1, mode="nearest")
     for axis in (0, 1):
-        full = flat.all(axis) & (flat.shape[axis] > WIDEST_RUN)
+        full = flat.all(axis) & (flat.shape[axis] > MAX_RUN)
         wide |= np.expand_dims(np.minimum.accumulate(full) | np.minimum.accumulate(full[::-1])[::-1], axis)
-    return scipy.ndimage.binary_dilation(wide, np.ones((3, 3)), WIDEST_RUN, mask=flat)
+    return scipy.ndimage.binary_dilation(wide, np.ones((3, 3)), MAX_RUN, mask=flat)
 
 
 def distinct_lines(values: Array, missing: Array, axis: int) -> tuple[Array, Array]:

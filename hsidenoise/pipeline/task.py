@@ -9,7 +9,7 @@ import numpy as np
 from hsidenoise.cube import Array, CubeArray, CubeMask
 from hsidenoise.errors import HsiError
 from hsidenoise.models import MODELS, Problem, Step, check_installed
-from hsidenoise.noise import Findings, fill_gaps, spectral_fit
+from hsidenoise.noise import Findings, fill_gaps, measure_noise
 from hsidenoise.pipeline.prepare import blank_areas, clip_far_values, distinct_lines
 from hsidenoise.pipeline.values import cast
 from hsidenoise.threads import blocks, thread_pool
@@ -109,7 +109,7 @@ def denoise_tile(
         problem = Problem(cube, gaps if gaps.any() else None, job.sigma or 0.0, pool, on_step)
         solution = model.load()(problem, **job.parameters)
         found = solution.findings or (
-            spectral_fit(cube, problem.missing, pool).findings() if job.measure else None
+            measure_noise(cube, problem.missing, pool).findings if job.measure else None
         )
     if not np.isfinite(solution.cube).all():
         raise HsiError(f"the model {job.model} diverged. Try its default parameters, or another --model.")

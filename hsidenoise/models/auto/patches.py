@@ -1,4 +1,8 @@
-"""Filtering eigen-images in clusters of similar patches."""
+"""Collaborative filtering of eigen-images, as in BM3D (Dabov et al. 2007): group, shrink, aggregate.
+
+Patches are grouped by k-means. A group with mean m and signal covariance C, under noise of variance v,
+becomes m + C·(C + v·I)⁻¹·(y − m), as in non-local Bayes (Lebrun, Buades and Morel 2013).
+"""
 
 from dataclasses import dataclass
 
@@ -15,7 +19,7 @@ FEATURES = 16
 CAUTION = 1.25
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Pass:
     edge: int
     cluster: int  # patches in an average cluster
@@ -110,17 +114,17 @@ def _regions(length: int) -> list[slice]:
 
 
 def filter_images(
-    images: Array, pilot: Array, loudness: Array, plan: Pass, seed: int, pool: Pool
+    images: Array, pilot: Array, pixel_variance: Array, plan: Pass, seed: int, pool: Pool
 ) -> tuple[Array, Array]:
-    """Filter `images`, whose noise has the variance `loudness` in each pixel. `pilot` estimates them.
+    """Filter `images`, whose noise has the variance `pixel_variance` in each pixel. `pilot` estimates them.
 
     Also returns, for each image, the mean share that an input value has in its own output.
     """
     rows, columns, rank = images.shape
     height, width = min(plan.edge, rows), min(plan.edge, columns)
     margins = ((height // 2, height // 2), (width // 2, width // 2), (0, 0))
-    images, pilot, loudness = (
-        np.pad(each, margins, "reflect") for each in (images, pilot, loudness[..., None])
+    images, pilot, pixel_variance = (
+        np.pad(each, margins, "reflect") for each in (images, pilot, pixel_variance[..., None])
     )
     tapers = [np.sin(np.pi * np.arange(1, n + 1) / (n + 1)) ** 1.5 for n in (height, width)]
     window = np.outer(*tapers).astype(np.float32)
@@ -130,7 +134,7 @@ def filter_images(
     for top in _regions(down):
         for left in _regions(across):
             area = slice(top.start, top.stop + height - 1), slice(left.start, left.stop + width - 1)
-            noise = _patches(loudness[area], window.shape).mean((2, 3, 4)).ravel()
+            noise = _patches(pixel_variance[area], window.shape).mean((2, 3, 4)).ravel()
             guide = _patches(pilot[area][..., :GUIDES], window.shape).reshape(len(noise), -1)
             clusters = _cluster(guide, plan.cluster, rng, pool)
             for group in blocks(rank, 1, -(-rank // -(-rank // plan.together))):

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.ndimage
 
 from hsidenoise.cube import Array
-from hsidenoise.noise.fit import Fit
+from hsidenoise.noise import Fit, Workspace
 
 RIDGE = 0.02  # in noise variances: an image with less than this in it says little about its spectrum
 WIDTHS = (0.6, 1, 2, 4, 8)  # of the Gaussian smoothers that compete, in bands
@@ -28,21 +28,21 @@ def smooth_spectra(spectra: Array, variance: Array) -> Array:
     return (weights * candidates).sum(0) / weights.sum(0)
 
 
-def refine_spectra(fit: Fit, images: Array) -> Array:
+def refine_spectra(work: Workspace, fit: Fit, images: Array) -> Array:
     """Regress the observation on `images`, which are cleaner than those that the spectra came from."""
-    space, rank = fit.space, images.shape[2]
-    images = images * fit.present[..., None]
+    space, rank = fit.subspace, images.shape[2]
+    images = images * work.present[..., None]
 
     def products(run: slice) -> Array:
         flat = images[run].reshape(-1, rank).astype(float)
-        return flat.T @ np.hstack([flat, (fit.observation[run] - space.mean).reshape(len(flat), -1)])
+        return flat.T @ np.hstack([flat, (work.observation[run] - space.mean).reshape(len(flat), -1)])
 
-    total = sum(products(run) for run in fit.runs)
+    total = sum(products(run) for run in work.runs)
     gram, cross = np.split(total, [rank], axis=1)
-    gram = gram + RIDGE * fit.present.sum() * np.eye(rank)
+    gram = gram + RIDGE * work.present.sum() * np.eye(rank)
     fitted = np.linalg.solve(gram, cross / space.sigma).T
     basis = space.basis + fitted - space.basis @ (space.basis.T @ fitted)
     # In these axes the errors of the spectra are independent.
     power, axes = np.linalg.eigh(gram)
-    variance = fit.correlation.repeats * space.sigma[:, None] ** 2 / power
+    variance = fit.noise.correlation.repeats * space.sigma[:, None] ** 2 / power
     return smooth_spectra(basis * space.sigma[:, None] @ axes, variance) @ axes.T

@@ -4,7 +4,7 @@ import numpy as np
 
 from hsidenoise.cube import Array
 from hsidenoise.models.base import Problem, Solution, Step
-from hsidenoise.noise import spectral_fit
+from hsidenoise.noise import measure_noise
 
 PATCH, STRIDE = 20, 8
 CLEAR = 10  # a rank with room to spare would fit the impulses
@@ -30,12 +30,11 @@ def godec(matrix: Array, rank: int, share: float, tol: float, max_iter: int) -> 
 def lrmr(problem: Problem, *, rank: int | None, tol: float, max_iter: int) -> Solution:
     """The rank and the share of sparse noise are measured, where the authors set them by hand."""
     cube = problem.cube
-    fit = spectral_fit(cube, problem.missing, problem.pool)
-    found, (height, width) = fit.findings(), (min(PATCH, length) for length in cube.shape[:2])
-    rank = rank or fit.space.clear_rank(height * width, CLEAR)
+    subspace, found = measure_noise(cube, problem.missing, problem.pool)
+    height, width = (min(PATCH, length) for length in cube.shape[:2])
+    rank = rank or subspace.clear_rank(height * width, CLEAR)
     lines = (found.dead_columns | found.striped_columns, found.dead_rows | found.striped_rows)
     share = min(float(found.impulse_share.mean() + sum(each.mean() for each in lines)), 0.6)
-    del fit
 
     def restore(area: tuple[slice, slice]) -> tuple[Array, int]:
         return godec(cube[area].reshape(height * width, -1), rank, share, tol, max_iter)

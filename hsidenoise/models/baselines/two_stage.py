@@ -11,14 +11,14 @@ from hsidenoise.models.base import Problem, Solution
 from hsidenoise.models.baselines import tucker
 from hsidenoise.models.tensor import band_mode
 
-SPARSE = 2.5  # deviations from the low-rank part, past which a value is sparse noise
+SPARSE = 2.5  # standard deviations from the low-rank part, past which a value is sparse noise
 MIN_BM4D_EDGE = 8
 
 
 def _without_sparse(
     problem: Problem, share: float, parameters: dict[str, Any]
 ) -> tuple[Array, float, Solution]:
-    """The cube with Gaussian noise alone, its deviation, and the run, which takes `share` of the time."""
+    """The cube with Gaussian noise alone, its σ, and the run, which takes `share` of the time."""
     first = replace(problem, on_step=lambda step: problem.on_step(replace(step, done=share * step.done)))
     solution = band_mode(first, **parameters)
     noise = problem.cube - solution.cube

@@ -11,12 +11,12 @@ from hsidenoise.noise.limits import limit_sides, sort_out_runs
 from hsidenoise.noise.mixture import Mixture
 from hsidenoise.threads import Pool
 
-FAR = 2.5  # deviations from a limit, past which hardly a value is clipped
+FAR = 2.5  # standard deviations from a limit, past which hardly a value is clipped
 PRIOR = 200  # values that the other limit's share counts for
 
 
 @dataclass(frozen=True)
-class Marks:
+class Flags:
     """Pairs are for columns, then rows, each lines × bands."""
 
     valid: Array  # neither missing, dead nor a sure impulse
@@ -26,7 +26,7 @@ class Marks:
     step: Array  # that each band is rounded to
 
 
-def mark(cube: Array, missing: Array | None, pool: Pool) -> Marks:
+def flag_values(cube: Array, missing: Array | None, pool: Pool) -> Flags:
     valid = np.ones(cube.shape, bool) if missing is None else ~missing
     bands = range(cube.shape[2])
 
@@ -49,14 +49,14 @@ def mark(cube: Array, missing: Array | None, pool: Pool) -> Marks:
             sides[lone], spikes[lone] = 0, piled[lone]
     spike_share = spikes.sum((0, 1)) / np.maximum(valid.sum((0, 1)), 1)
     valid &= ~spikes
-    return Marks(valid, sides, dead, spike_share, step)
+    return Flags(valid, sides, dead, spike_share, step)
 
 
 def by_band(results: list[tuple[Any, ...]]) -> list[Array]:
     return [np.ascontiguousarray(np.moveaxis(np.array(each), 0, -1)) for each in zip(*results, strict=True)]
 
 
-def cap_piles(mixture: Mixture, cube: Array, prediction: Array, marks: Marks) -> Mixture:
+def cap_piles(mixture: Mixture, cube: Array, prediction: Array, flags: Flags) -> Mixture:
     """Keep clipped values from passing for impulses where the scene lies close to a limit.
 
     There the two can hardly be told apart, so the share of impulses is counted among the values that
@@ -68,7 +68,7 @@ def cap_piles(mixture: Mixture, cube: Array, prediction: Array, marks: Marks) ->
         chosen = np.flatnonzero(share > 1.15 * shares[-side] + 0.01)
         values, predicted, sides, valid = (
             each.reshape(-1, bands)[some].take(chosen, 1)
-            for each in (cube, prediction, marks.sides, marks.valid)
+            for each in (cube, prediction, flags.sides, flags.valid)
         )
         piled = sides == side
         limit = (values * piled).sum(0) / np.maximum(piled.sum(0), 1)

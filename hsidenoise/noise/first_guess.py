@@ -5,7 +5,7 @@ import scipy.ndimage
 
 from hsidenoise.cube import Array
 from hsidenoise.noise import lines
-from hsidenoise.noise.marks import Marks, by_band
+from hsidenoise.noise.flags import Flags, by_band
 from hsidenoise.noise.mixture import Mixture
 from hsidenoise.threads import Pool, blocks
 
@@ -51,27 +51,27 @@ def _wide_stripes(smooth: Array, axis: int) -> Array:
     steps = np.diff(smooth[:: max(1, len(smooth) // 48)], axis=1)
     middle = lines.column_medians(steps.reshape(len(steps), -1))[0].reshape(steps.shape[1:])
     profile = np.cumsum(np.pad(middle, ((1, 0), (0, 0))), axis=0)
-    bumps = profile - scipy.ndimage.median_filter(profile, (2 * lines.WIDEST_RUN + 1, 1), mode="nearest")
+    bumps = profile - scipy.ndimage.median_filter(profile, (2 * lines.MAX_RUN + 1, 1), mode="nearest")
     # A road shows in all bands.
     bumps -= _from_neighbouring_bands(bumps[None], np.ones(bumps[None].shape, bool))[0]
     return bumps * (np.abs(bumps) > WIDE_STRIPE * np.abs(steps - middle).mean((0, 1)))
 
 
 def first_guess(
-    cube: Array, marks: Marks, pool: Pool, strides: tuple[int, int]
+    cube: Array, flags: Flags, pool: Pool, strides: tuple[int, int]
 ) -> tuple[Array, Mixture, list[Array]]:
     """A prediction of each value, the noise about it, and the offsets of columns and of rows.
 
     It comes from the pixels `strides` away, corrected by how the neighbouring bands depart from theirs.
     """
     rows, columns, bands = cube.shape
-    plain = marks.valid & (marks.sides == 0)
+    plain = flags.valid & (flags.sides == 0)
     some = slice(None, None, rows * columns // 4000 | 1)
-    sample = np.where(marks.valid.reshape(-1, bands)[some], cube.reshape(-1, bands)[some], np.nan)
+    sample = np.where(flags.valid.reshape(-1, bands)[some], cube.reshape(-1, bands)[some], np.nan)
     centre, prediction = lines.column_medians(sample)[0], np.empty_like(cube)
 
     def start(run: slice) -> None:
-        images = np.where(marks.valid[..., run], cube[..., run], np.float32(np.nan)).transpose(2, 0, 1)
+        images = np.where(flags.valid[..., run], cube[..., run], np.float32(np.nan)).transpose(2, 0, 1)
         prediction[..., run] = np.stack([_from_neighbouring_pixels(each, strides) for each in images], 2)
 
     def fill(run: slice) -> None:
@@ -85,28 +85,28 @@ def first_guess(
     def measure(band: int) -> tuple[Array, ...]:
         error = np.where(plain[:, :, band], cube[:, :, band] - prediction[:, :, band], np.float32(np.nan))
         by_column = lines.column_medians(error)
-        error -= by_column[0] if rows >= lines.SHORTEST_LINE else 0
+        error -= by_column[0] if rows >= lines.MIN_LINE_LENGTH else 0
         size = lines.column_medians(np.abs(error).reshape(-1, 1))[0][0]
         return (*by_column, *lines.column_medians(error.T), size)
 
     pool.map(start, blocks(bands, 1, 8))
     pool.map(fill, blocks(rows, columns * bands))
-    for axis in (0, 1) if min(rows, columns) >= lines.SHORTEST_LINE else ():
+    for axis in (0, 1) if min(rows, columns) >= lines.MIN_LINE_LENGTH else ():
         prediction -= np.expand_dims(_wide_stripes(prediction, axis), axis)
     pool.map(predict, blocks(rows, columns * bands))
     *medians, size = by_band(pool.map(measure, range(bands)))
-    variance = np.maximum(1.4826 * size.astype(float), np.maximum(marks.step / 2, 0.01)) ** 2
+    variance = np.maximum(1.4826 * size.astype(float), np.maximum(flags.step / 2, 0.01)) ** 2
     offsets = []
     for length, median, count in zip((rows, columns), medians[::2], medians[1::2], strict=True):
         found = np.zeros(median.shape, np.float32)
-        if length >= lines.SHORTEST_LINE:
-            doubt = variance * (
-                np.where(count < lines.SHORTEST_LINE / 2, 1000, 3 / np.maximum(count, 1)) + SCENE_IN_LINES
+        if length >= lines.MIN_LINE_LENGTH:
+            error_variance = variance * (
+                np.where(count < lines.MIN_LINE_LENGTH / 2, 1000, 3 / np.maximum(count, 1)) + SCENE_IN_LINES
             )
-            found[:] = lines.shrink_offsets(median - np.median(median, axis=0), doubt)[0]
+            found[:] = lines.shrink_offsets(median - np.median(median, axis=0), error_variance)[0]
         offsets.append(found)
 
     # Clipping swells the piles, so both shares start from the smaller: one that is too low recovers at once.
-    piles = np.minimum(*((marks.sides == side).sum((0, 1)) for side in (-1, 1)))
-    share = np.clip(0.9 * piles / np.maximum(marks.valid.sum((0, 1)), 1), 0.005, 0.3)
+    piles = np.minimum(*((flags.sides == side).sum((0, 1)) for side in (-1, 1)))
+    share = np.clip(0.9 * piles / np.maximum(flags.valid.sum((0, 1)), 1), 0.005, 0.3)
     return prediction, Mixture(variance, np.zeros(bands), centre, share, share, np.full(bands, 0.02)), offsets

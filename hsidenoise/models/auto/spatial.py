@@ -1,0 +1,51 @@
+"""The passes of patch filtering that eigen-images get."""
+
+import numpy as np
+
+from hsidenoise.cube import Array
+from hsidenoise.models.auto.patches import Pass, filter_images
+from hsidenoise.noise import Fit, Workspace, mirror_sources
+
+# Each pass is piloted by the one before it.
+ROUGH = (Pass(edge=3, cluster=800, together=8, piloted=False),)
+FINE = (
+    Pass(edge=3, cluster=150, together=8, piloted=False),
+    Pass(edge=3, cluster=60, together=16, piloted=True),
+    Pass(edge=4, cluster=90, together=16, piloted=True),
+    Pass(edge=3, cluster=40, together=16, piloted=True),
+)
+LEADING = 16  # the images that get every pass; fainter ones only get the first of the last iteration
+
+
+def filter_in_space(work: Workspace, passes: tuple[Pass, ...], fit: Fit, pilot: Array) -> tuple[Array, Array]:
+    """An `ImageFilter`, once given its first two arguments. The piloted passes are averaged."""
+
+    def one_pass(images: Array, pilot: Array, number: int) -> tuple[Array, Array]:
+        """Where neighbours share their noise, each lattice of pixels that do not is filtered alone."""
+        down, across = fit.noise.correlation.strides
+        filtered, gains = np.empty_like(images), np.zeros(images.shape[2])
+        seed = 10 * fit.iterations + number
+        for row, column in np.ndindex(down, across):
+            part = slice(row, None, down), slice(column, None, across)
+            filtered[part], gain = filter_images(
+                images[part], pilot[part], work.pixel_variance[part], passes[number], seed, work.pool
+            )
+            gains += gain / (down * across)
+        return filtered, gains
+
+    images, gains = fit.images, fit.subspace.gains
+    if not work.present.all():
+        sources = mirror_sources(work.present)
+        images, pilot = images[sources], pilot[sources]
+    result, leading, later = images * gains.astype(np.float32), np.s_[..., :LEADING], len(passes) - 1
+    some = ... if later else leading
+    result[some], gains[some] = one_pass(images[some], pilot[some], 0)
+    pilot, total = result[leading], np.zeros_like(result[leading])
+    for number in range(1, len(passes)):
+        pilot, gain = one_pass(images[leading], pilot, number)
+        total += pilot / later
+        if number == 1:
+            gains[:LEADING] = gain
+    if later:
+        result[leading] = total
+    return result, gains

@@ -1,0 +1,119 @@
+"""The E-step: from a prediction of each value to the cube as it would be under Gaussian noise alone.
+
+    observation = x + v·∂log p(y | x)/∂x / efficiency
+
+This is Huber's (1981) pseudo-observation for the likelihood in `Mixture`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hsidenoise.cube import Array, PerBand, PerLine
+from hsidenoise.noise import lines
+from hsidenoise.noise.flags import cap_piles
+from hsidenoise.noise.mixture import MIN_SIGMA, Likelihood, Statistics
+from hsidenoise.noise.model import LineOffsets, NoiseModel
+from hsidenoise.noise.subspace import Subspace, line_centres
+from hsidenoise.noise.workspace import Workspace
+from hsidenoise.threads import blocks
+
+MAX_UPWEIGHT = 1.5  # values a band is taken to have, over those it has
+MIN_INFORMATION, MIN_EFFICIENCY = 0.02, 0.2  # a longer step than these give would overshoot
+
+
+def _score_values(work: Workspace, noise: NoiseModel) -> tuple[Statistics, tuple[Array, Array]]:
+    """Put each value's score into `work.observation`, and sum it up.
+
+    Returns the bands' statistics, and for columns and for rows the sums of score and weight, as
+    2 × lines × parts × bands.
+    """
+    rows, columns, bands = work.cube.shape
+    likelihood = Likelihood(noise.mixture, columns)
+    parts = np.arange(columns) * lines.PARTS // columns
+    into_parts = (parts == np.arange(lines.PARTS)[:, None]).astype(np.float32)
+    by_row = np.empty((2, rows, lines.PARTS, bands))
+
+    def score_rows(batch: range) -> tuple[Array, Array]:
+        statistics = np.zeros((len(Statistics._fields), bands))
+        by_column = np.zeros((2, columns, bands), np.float32)
+        for each in blocks(len(batch), columns * bands):
+            run = slice(batch.start + each.start, batch.start + each.stop)
+            values = noise.stripes.removed(work.cube, run)
+            posterior = likelihood(values, work.prediction[run], work.flags.valid[run], work.flags.sides[run])
+            work.observation[run], work.pixel_variance[run] = posterior.score, posterior.pixel_variance
+            by_row[:, run] = into_parts @ posterior.score, into_parts @ posterior.weight
+            by_column[0] += posterior.score.sum(0)
+            by_column[1] += posterior.weight.sum(0)
+            statistics += posterior.statistics
+        return statistics, by_column
+
+    count = 2 * lines.PARTS
+    batches = [range(rows * i // count, rows * (i + 1) // count) for i in range(count)]
+    totals, sums = zip(*work.pool.map(score_rows, batches), strict=True)
+    work.pixel_variance /= work.pixel_variance[work.present].mean()
+    return Statistics(*np.sum(totals, axis=0)), (np.stack(sums[::2], 2) + np.stack(sums[1::2], 2), by_row)
+
+
+def _refit_lines(
+    work: Workspace,
+    noise: NoiseModel,
+    subspace: Subspace,
+    sums: tuple[Array, Array],
+    variance: PerBand,
+    rough: bool,
+) -> LineOffsets:
+    offsets, probability = list(noise.stripes.offsets), list(noise.stripes.probability)
+    dense_axis = noise.stripes.dense_axis
+    for axis, (score, weight) in enumerate(sums):
+        if work.cube.shape[axis] < lines.MIN_LINE_LENGTH:
+            continue
+        old = offsets[axis]
+        shift, error_variance = lines.line_means(score, weight, variance, noise.correlation.inflation(axis))
+        if rough and dense_axis is None and len(old) >= lines.MIN_LINE_LENGTH:
+            dense_axis = axis if lines.are_all_striped(old[:, None] * weight + score, weight) else None
+        if axis == dense_axis and subspace.rank:
+            profiles = np.squeeze(line_centres(work.prediction, work.present, axis)) + old + shift
+            new, probability[axis] = lines.dense_offsets(profiles, error_variance, subspace.spectra)
+        else:
+            new, probability[axis] = lines.stripe_offsets(old + shift, error_variance, subspace.spectra)
+        offsets[axis] = new.astype(np.float32)
+    return LineOffsets(tuple(offsets), tuple(probability), dense_axis)
+
+
+def observe(
+    work: Workspace, noise: NoiseModel, subspace: Subspace, *, rough: bool
+) -> tuple[NoiseModel, PerBand]:
+    """Fill `work.observation`. Returns the refitted model, and the observation's standard deviation.
+
+    While the fit is `rough`, its errors hold too much scene to show the noise's finer traits.
+    """
+    statistics, sums = _score_values(work, noise)
+    stripes = _refit_lines(
+        work, noise, subspace, sums, noise.mixture.variance * statistics.variance_ratio, rough
+    )
+    moves: list[PerLine] = [
+        new - old for new, old in zip(stripes.offsets, noise.stripes.offsets, strict=True)
+    ]
+
+    # Impulses and clipping blunt the score; dividing by what is left of it removes the bias.
+    # So do missing values, but making up for many of them would overshoot where none are missing.
+    count = np.clip(MAX_UPWEIGHT * statistics.valid, 1, work.present.sum())
+    information = np.maximum(statistics.information / count, MIN_INFORMATION)
+    efficiency = np.clip(information / statistics.variance_ratio, MIN_EFFICIENCY, 1)
+    step = np.tile((1 / efficiency).astype(np.float32), (work.cube.shape[1], 1))
+
+    def finish(run: slice) -> None:
+        observation = work.observation[run]
+        observation *= step
+        observation += work.prediction[run]
+        observation -= moves[0]
+        observation -= moves[1][run, None]
+
+    work.pool.map(finish, work.runs)
+    noise_scale = np.maximum(noise.sigma * np.sqrt(information) / efficiency, MIN_SIGMA)
+    mixture = noise.mixture.refit(statistics, with_slope=not rough)
+    rounding = work.flags.step**2 / 12 / (1 - noise.leverage)
+    mixture = replace(mixture, variance=np.maximum(mixture.variance, rounding))
+    mixture = cap_piles(mixture, work.cube, work.prediction, work.flags)
+    return replace(noise, mixture=mixture, stripes=stripes), noise_scale

@@ -1,0 +1,23 @@
+"""A cube under fit, and the cube-sized buffers that the fit overwrites."""
+
+import numpy as np
+
+from hsidenoise.cube import CubeArray, CubeMask
+from hsidenoise.noise.flags import flag_values
+from hsidenoise.threads import Pool, blocks
+
+
+class Workspace:
+    """The one owner of the large arrays. Everything else about a fit is a frozen value."""
+
+    def __init__(self, cube: CubeArray, missing: CubeMask | None, pool: Pool) -> None:
+        rows, columns, bands = cube.shape
+        self.cube, self.pool = cube, pool
+        self.runs = blocks(rows, columns * bands)  # of rows, for work that stays in the cache
+        self.flags = flag_values(cube, missing, pool)
+        self.present = np.asarray(self.flags.valid.any(2))
+        self.extremes = cube.min(0).min(0), cube.max(0).max(0)
+        self.estimate = np.empty_like(cube)  # of the signal
+        self.prediction = np.empty_like(cube)  # of each value, from all the others
+        self.observation = np.empty_like(cube)  # the cube as it would be under Gaussian noise alone
+        self.pixel_variance = np.ones((rows, columns), np.float32)  # of the noise, relative to its mean
