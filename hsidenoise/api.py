@@ -10,8 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from hsidenoise.cube import Array, Cube, Metadata
-from hsidenoise.io import ArrayCube, Output, Reader, Selection, check_outputs, open_cube, windows
+from hsidenoise.cube import Array, Cube, Metadata, valid_values
+from hsidenoise.io import (
+    ArrayCube,
+    Output,
+    Reader,
+    Selection,
+    check_is_scene,
+    check_outputs,
+    open_cube,
+    windows,
+)
 from hsidenoise.jobs import FileJob, NoisyCube, Reference, check_comparable, save
 from hsidenoise.noise import make_recipe
 from hsidenoise.pipeline import (
@@ -36,16 +45,27 @@ def _open(source: Source, nodata: float | None = None) -> Reader:
     if isinstance(source, str | os.PathLike):
         return open_cube(Path(source), Selection(nodata=nodata))
     data, meta = (source.data, source.meta) if isinstance(source, Cube) else (source, Metadata())
+    if np.ma.is_masked(data) and data.ndim == 3 and (valid := valid_values(meta, data.shape[2])):
+        # The metadata hides these itself, and goes into formats that hold no mask.
+        values = np.ma.getdata(data)
+        data = np.ma.masked_array(values, np.ma.getmaskarray(data) & ~valid.hides(values))
     return ArrayCube(data, meta if nodata is None else replace(meta, nodata=nodata))
 
 
 def _masked_like(source: Reader, data: Array) -> Array:
-    if not source.masked:
+    """Under the file's own mask, and wherever it is outside the file's valid range."""
+    valid = valid_values(source.meta, source.shape[2])
+    if not source.masked and not valid:
         return data
-    hidden = np.zeros(source.shape, bool)
+    hidden = valid.hides(data) if valid else np.zeros(source.shape, bool)
     for window in windows(source):
-        hidden[window] = source.mask(window)
-    return np.ma.masked_array(data, hidden)
+        if (mask := source.mask(window)) is not None:
+            hidden[window] |= mask
+    return np.ma.masked_array(data, hidden) if source.masked or hidden.any() else data
+
+
+def _path(path: PathLike | None) -> Path | None:
+    return None if path is None else Path(path)
 
 
 def _load(source: Reader) -> Array:
@@ -55,9 +75,21 @@ def _load(source: Reader) -> Array:
     return _masked_like(source, data)
 
 
-def read(path: PathLike, *, variable: str | None = None, axes: str | None = None) -> Cube:
-    """Load a cube's stored values and metadata. `variable` and `axes` are for MAT and HDF5 files."""
-    with open_cube(Path(path), Selection(variable=variable, axes=axes)) as source:
+def read(
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    axes: str | None = None,
+    wavelengths: PathLike | None = None,
+) -> Cube:
+    """Load a cube's stored values and metadata, from a file or from a folder with an image for each band.
+
+    `variable` and `axes` are for files of arrays, such as MAT and HDF5.
+    `wavelengths` names a text file of them.
+    """
+    with open_cube(
+        Path(path), Selection(variable=variable, axes=axes, wavelengths=_path(wavelengths))
+    ) as source:
         return Cube(_load(source), source.meta)
 
 
@@ -105,6 +137,8 @@ def denoise(
         tile=tile,
         threads=threads,
     )
+    if isinstance(cube, str | os.PathLike):
+        check_is_scene(Path(cube))
     with _open(cube, nodata) as source:
         plan = plan_tiles(examine(source, settings))
         solve(plan)
@@ -121,6 +155,7 @@ def denoise_file(
     variable: str | None = None,
     axes: str | None = None,
     nodata: float | None = None,
+    wavelengths: PathLike | None = None,
     bands: Collection[int] | None = None,
     include_bad_bands: bool = False,
     dtype: DTypeLike | None = None,
@@ -150,9 +185,9 @@ def denoise_file(
         source=Path(source),
         target=Path(target),
         settings=settings,
-        selection=Selection(variable=variable, axes=axes, nodata=nodata),
+        selection=Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=_path(wavelengths)),
         format=format,
-        residual=None if residual is None else Path(residual),
+        residual=_path(residual),
         reports=[Path(each) for each in ([reports] if isinstance(reports, str | os.PathLike) else reports)],
         overwrite=overwrite,
         resume=resume,

@@ -1,5 +1,6 @@
 """The cube (rows × columns × bands) and its metadata."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,11 +22,37 @@ Window = tuple[slice, slice]  # rows and columns, both with a start and a stop
 Transform = tuple[float, float, float, float, float, float]
 
 PER_BAND = ("wavelengths", "fwhm", "band_names", "good_bands", "scales", "offsets")
+# What NetCDF puts where nothing was written. Bytes have none, since they need all their values.
+DEFAULT_FILLS: dict[str, float] = {"int16": -32767, "int32": -2147483647, "int64": -9223372036854775806}
+DEFAULT_FILLS |= {"uint16": 65535, "uint32": 4294967295, "uint64": 18446744073709551614}
+DEFAULT_FILLS |= dict.fromkeys(("float32", "float64"), 9.969209968386869e36)
 
 _NANOMETRES = {"nm": 1, "um": 1e3, "µm": 1e3, "μm": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "å": 0.1}
 _NANOMETRES |= {"nanometer": 1, "micrometer": 1e3, "micron": 1e3, "millimeter": 1e6, "centimeter": 1e7}
 _NANOMETRES |= {"meter": 1e9, "angstrom": 0.1}
 _RECIPROCAL = {"wavenumber": 1e7, "cm-1": 1e7, "1/cm": 1e7, "ghz": 299_792_458, "mhz": 299_792_458e3}
+
+
+@dataclass(frozen=True)
+class ValidValues:
+    """NetCDF's rule for what else is missing, besides nodata: values outside a range, and further fills.
+
+    `low` and `high` are in stored units, with one entry for all bands or one for each.
+    """
+
+    low: tuple[float, ...] = (-math.inf,)
+    high: tuple[float, ...] = (math.inf,)
+    fills: tuple[float, ...] = ()
+
+    def hides(self, values: CubeArray) -> CubeMask:
+        hidden = (values < np.array(self.low)) | (values > np.array(self.high))
+        for fill in self.fills:
+            hidden |= values == np.float64(fill)
+        return hidden
+
+    def in_bands(self, bands: BandMask) -> "ValidValues":
+        low, high = (tuple(np.compress(bands, end)) if len(end) > 1 else end for end in (self.low, self.high))
+        return ValidValues(low, high, self.fills)
 
 
 @dataclass(frozen=True)
@@ -35,6 +62,7 @@ class Native:
     format: str
     content: Any
     labels: tuple[str, ...] = ()
+    valid: ValidValues | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,5 +131,16 @@ def native_of(meta: Metadata) -> Native | None:
     return meta._native
 
 
+def valid_values(meta: Metadata, bands: int) -> ValidValues | None:
+    valid = meta._native.valid if meta._native else None
+    return valid if valid and len(valid.low) in (1, bands) else None
+
+
 def with_native(meta: Metadata, native: Native | None) -> Metadata:
     return replace(meta, _native=native)
+
+
+def holds(dtype: np.dtype[Any], value: float) -> bool:
+    if dtype.kind == "f":
+        return not np.isfinite(float(value)) or abs(value) <= float(np.finfo(dtype).max) * 1.00001
+    return float(value).is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max

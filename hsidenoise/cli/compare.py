@@ -53,6 +53,7 @@ def compare(
     variable: shared.Variable = None,
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
+    wavelengths: shared.Wavelengths = None,
     bands: shared.Bands = None,
     include_bad_bands: shared.IncludeBad = False,
     json: shared.Json = False,
@@ -98,7 +99,9 @@ def compare(
         bands=shared.band_choice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
     )
     with (
-        open_cube(reference, Selection(variable=variable, axes=axes, nodata=nodata)) as clean,
+        open_cube(
+            reference, Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths)
+        ) as clean,
         terminal.progress(quiet) as progress,
     ):
         check_outputs([*reports, *filter(None, [trace])], clean.files, overwrite)

@@ -64,7 +64,9 @@ def _run_folder(jobs: list["FileJob"], cluster: "Cluster | None", quiet: bool) -
 
 def denoise(
     *,
-    source: Annotated[Path, argument("IN", "A cube in ENVI, GeoTIFF, MAT or HDF5, or a folder of them.")],
+    source: Annotated[
+        Path, argument("IN", "A cube, a folder of cubes, or a folder with an image for each band.")
+    ],
     target: Annotated[
         Path, argument("OUT", "The file or folder to write. A file's extension picks its format.")
     ],
@@ -72,6 +74,7 @@ def denoise(
     variable: shared.Variable = None,
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
+    wavelengths: shared.Wavelengths = None,
     bands: shared.Bands = None,
     include_bad_bands: shared.IncludeBad = False,
     recursive: Annotated[
@@ -156,7 +159,7 @@ def denoise(
         source=source,
         target=target,
         settings=settings,
-        selection=Selection(variable=variable, axes=axes, nodata=nodata),
+        selection=Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths),
         format=format,
         residual=residual,
         reports=report or (),
@@ -165,9 +168,11 @@ def denoise(
     )
     if not source.exists():
         raise HsiError(f"{source} does not exist. Give the path of a cube, or of a folder of cubes.")
-    if recursive and not source.is_dir():
-        raise UsageError(f"--recursive is for folders, and {source} is a file.")
-    jobs = folder_jobs(job, recursive) if source.is_dir() else []
+    if recursive and not job.is_for_folders:
+        raise UsageError(
+            f"--recursive is for folders, and {target if source.is_dir() else source} is a file."
+        )
+    jobs = folder_jobs(job, recursive) if job.is_for_folders else []
     if not jobs and job.is_finished():
         if not quiet:
             terminal.say(f"{target} is already done")

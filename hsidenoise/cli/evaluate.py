@@ -26,6 +26,7 @@ def evaluate(
     variable: shared.Variables = None,
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
+    wavelengths: shared.Wavelengths = None,
     bands: shared.Bands = None,
     include_bad_bands: shared.IncludeBad = False,
     json: shared.Json = False,
@@ -47,7 +48,9 @@ def evaluate(
     reports, choice = report or [], shared.band_choice(bands, include_bad_bands)
     check_endings(reports, "--report", TABLE_ENDINGS)
     with ExitStack() as stack:
-        (clean, *others), names = shared.open_all(stack, [reference, *cubes], variable, axes, nodata)
+        (clean, *others), names = shared.open_all(
+            stack, [reference, *cubes], variable, axes=axes, nodata=nodata, wavelengths=wavelengths
+        )
         check_outputs(
             [*reports, *filter(None, [per_band])], (f for c in (clean, *others) for f in c.files), overwrite
         )

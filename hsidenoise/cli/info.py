@@ -63,7 +63,7 @@ def _lines(key: str, value: Any) -> list[str]:
 
 
 def info(
-    cube: Annotated[Path, argument("CUBE", "A cube in ENVI, GeoTIFF, MAT or HDF5.")],
+    cube: Annotated[Path, argument("CUBE", "A cube's file, or a folder with an image for each band.")],
     stats: Annotated[
         bool,
         option(None, None, "Also read every value, for the range and the share that is missing.", "--stats"),
@@ -71,6 +71,7 @@ def info(
     variable: shared.Variable = None,
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
+    wavelengths: shared.Wavelengths = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -79,7 +80,9 @@ def info(
     from hsidenoise.pipeline import survey_scene, warn_of_fill
     from hsidenoise.report import json_text
 
-    with open_cube(cube, Selection(variable=variable, axes=axes, nodata=nodata)) as source:
+    with open_cube(
+        cube, Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths)
+    ) as source:
         details, values = _describe(source), math.prod(source.shape)
         if stats or values <= SMALL_VALUES:
             with terminal.progress(quiet or not stats) as progress:

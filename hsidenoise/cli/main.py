@@ -60,7 +60,7 @@ def hsidenoise(
         bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Remove mixed noise from hyperspectral cubes in ENVI, GeoTIFF, MAT and HDF5 files."""
+    """Remove mixed noise from hyperspectral cubes in ENVI, GeoTIFF, MAT, HDF5, NetCDF and other files."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -32,10 +33,19 @@ Variable = Annotated[str | None, option(INPUT, "NAME", _VARIABLE)]
 Variables = Annotated[list[str] | None, option(INPUT, "NAME", f"{_VARIABLE} Give it once, or once a cube.")]
 Axes = Annotated[
     str | None,
-    option(INPUT, "ORDER", "The stored axis order of a MAT or HDF5 cube, such as bands,rows,columns."),
+    option(INPUT, "ORDER", "The stored axis order of a MAT, HDF5 or .npy cube, such as bands,rows,columns."),
 ]
 Nodata = Annotated[
     float | None, option(INPUT, "V", "The value that marks missing data, in place of the file's own.")
+]
+Wavelengths = Annotated[
+    Path | None,
+    option(
+        INPUT,
+        "FILE",
+        "A text file with each band's wavelength, and perhaps its FWHM beside it.",
+        readable=False,
+    ),
 ]
 Bands = Annotated[str | None, option(INPUT, "LIST", "Use only these bands, such as 1-100,115-150.")]
 IncludeBad = Annotated[
@@ -46,7 +56,7 @@ Format = Annotated[
     option(
         OUTPUT,
         "F",
-        "envi, geotiff, mat, mat73, hdf5, or an extension such as nc. "
+        "envi, geotiff, mat, mat73, hdf5, npy, or an extension such as nc. "
         "By default, what the output's name says.",
     ),
 ]
@@ -75,10 +85,12 @@ MaxMemory = Annotated[
 
 
 def numbers(text: str, flag: str) -> list[int]:
-    """From a list of numbers and ranges, such as 1-3,8."""
+    """From a list of numbers and ranges, such as 1-3,8 or [1:3 8]."""
+    plain = re.sub(r"[][(){}'\"]", " ", unicodedata.normalize("NFKC", text).lower())
+    plain = re.sub(r"\s*(?:[-:~\u2010-\u2015\u2212]|\.{2,3}|to)\s*", "-", plain)
     found: list[int] = []
-    for part in text.split(","):
-        ends = re.fullmatch(r"\s*(\d{1,5})\s*(?:[-:]\s*(\d{1,5})\s*)?", part)
+    for part in re.findall(r"[^\s,;]+", plain) or [""]:
+        ends = re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", part)
         if not ends or not 1 <= int(ends[1]) <= int(ends[2] or ends[1]):
             raise UsageError(f"{flag} takes numbers from 1 and rising ranges, such as 1-3,8, not {text}.")
         found += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
@@ -97,8 +109,7 @@ def open_all(
     stack: ExitStack,
     paths: Sequence[Path],
     variables: list[str] | None,
-    axes: str | None,
-    nodata: float | None,
+    **selection: Any,
 ) -> tuple[list["Reader"], list[str]]:
     """The cubes, and a name for each that tells it from the others."""
     from hsidenoise.io import Selection, open_cube
@@ -107,7 +118,7 @@ def open_all(
         raise UsageError(f"give --variable once, or once for each of the {len(paths)} cubes.")
     names = (variables or [""]) * len(paths)
     cubes = [
-        stack.enter_context(open_cube(p, Selection(variable=n or None, axes=axes, nodata=nodata)))
+        stack.enter_context(open_cube(p, Selection(variable=n or None, **selection)))
         for p, n in zip(paths, names, strict=False)
     ]
     return cubes, [

@@ -24,6 +24,7 @@ def profile(
     variable: shared.Variables = None,
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
+    wavelengths: shared.Wavelengths = None,
     output: Annotated[
         Path | None,
         option(OUTPUT, "FILE.csv", "Write the CSV here. With neither this nor --plot, it is printed."),
@@ -40,7 +41,7 @@ def profile(
     from hsidenoise.io import check_outputs, write_whole
     from hsidenoise.report import check_endings, csv_text, encoded, mean_profile, profile_chart, spectrum
 
-    place = re.fullmatch(r"\s*0*([1-9]\d{0,8})\s*,\s*0*([1-9]\d{0,8})\s*", pixel or "")
+    place = re.fullmatch(r"[\s(\[]*0*([1-9]\d{0,8})[\s,;]+0*([1-9]\d{0,8})[\s)\]]*", pixel or "")
     if pixel is not None and not place:
         raise UsageError(f"--pixel takes a row and a column from 1, such as 20,35, not {pixel}.")
     if not place and band is None:
@@ -48,7 +49,9 @@ def profile(
     check_endings(filter(None, [plot]), "--plot", (".png", ".svg", ".pdf"))
     outputs = [each for each in (output, plot) if each]
     with ExitStack() as stack:
-        sources, names = shared.open_all(stack, cubes, variable, axes, nodata)
+        sources, names = shared.open_all(
+            stack, cubes, variable, axes=axes, nodata=nodata, wavelengths=wavelengths
+        )
         check_outputs(outputs, (file for each in sources for file in each.files), overwrite)
         axis, unit = (2, "band") if place else (1, "column")
         if odd := next((each for each in sources if each.shape[axis] != sources[0].shape[axis]), None):
@@ -63,8 +66,8 @@ def profile(
         ]
 
     index: dict[str, Any] = {unit: range(1, len(series[0]) + 1)}
-    if place and (wavelengths := next(filter(None, (each.meta.wavelengths_nm for each in sources)), None)):
-        index["wavelength_nm"] = wavelengths
+    if place and (known := next(filter(None, (each.meta.wavelengths_nm for each in sources)), None)):
+        index["wavelength_nm"] = known
     text = encoded(
         csv_text([*index, *names], zip(*index.values(), *(each.tolist() for each in series), strict=True))
     )

@@ -2,12 +2,16 @@
 
 from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, windows
 from hsidenoise.io.crs import crs_label
+from hsidenoise.io.folders import cubes_in
+from hsidenoise.io.inputs import open_cube
 from hsidenoise.io.memory import ArrayCube, ScratchCube
 from hsidenoise.io.output import Output
-from hsidenoise.io.registry import by_extension, cubes_in, named_format, open_cube
+from hsidenoise.io.products import check_is_scene
+from hsidenoise.io.registry import WRITTEN, by_extension, named_format
 from hsidenoise.io.staging import Stage, check_outputs, check_space, naming, write_whole
 
 __all__ = [
+    "WRITTEN",
     "ArrayCube",
     "Blueprint",
     "Output",
@@ -17,6 +21,7 @@ __all__ = [
     "Stage",
     "Writer",
     "by_extension",
+    "check_is_scene",
     "check_outputs",
     "check_space",
     "crs_label",

@@ -28,6 +28,7 @@ class Selection:
     variable: str | None = None
     axes: str | None = None
     nodata: float | None = None
+    wavelengths: Path | None = None  # a text file of them
 
 
 class Closing:
@@ -47,7 +48,7 @@ class Reader(Closing, ABC):
     shape: Shape
     dtype: np.dtype[Any]
     meta: Metadata
-    files: tuple[Path, ...] = ()
+    files: tuple[Path, ...] = ()  # all that it was read from, side files included
     block: tuple[int, int] = (1, MAX_EDGE)  # the rows and columns that are stored together
     resident: int = 0  # bytes held in memory by a format that cannot stream
     masked: bool = False
@@ -101,6 +102,7 @@ class Blueprint:
 
 class Writer(Closing, ABC):
     block: tuple[int, int] = (1, 1)  # windows should start on multiples of this
+    axes: str | None = None  # the order that it stores, if the file does not say
 
     @abstractmethod
     def write(self, window: Window, values: Array, mask: Array | None = None) -> None: ...
@@ -115,9 +117,11 @@ class Format:
     """`outputs` lists the files that a target stands for, and `create` gets a path for each of them."""
 
     open: Callable[[Path, Selection], Reader]
-    create: Callable[[Sequence[Path], Blueprint], Writer]
+    create: Callable[[Sequence[Path], Blueprint], Writer] | None = None  # None for a format that is only read
     outputs: Callable[[Path], list[Path]] = lambda target: [target]
     sidecars: tuple[str, ...] = ()  # endings of other programs' files, which a new output makes stale
+    is_scene: Callable[[Path], bool] = lambda path: True  # whether a folder run should take this file
+    keeps_valid_values: Callable[[Path, Blueprint], bool] = lambda path, plan: False  # see `ValidValues`
 
 
 def windows(source: Reader, align: tuple[int, int] = (1, 1), budget: int = WINDOW_VALUES) -> list[Window]:

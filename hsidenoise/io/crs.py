@@ -9,14 +9,24 @@ from typing import Any
 from hsidenoise.errors import HsiError, warn
 
 GDAL_CACHE_BYTES = 1 << 25
+_SETTINGS = {
+    "GDAL_CACHEMAX": GDAL_CACHE_BYTES,
+    # Labels and side files can name others anywhere. No address matches this, and curl refuses such a proxy.
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    "GDAL_HTTP_PROXY": "none://none",
+    "GDAL_HTTPS_PROXY": "none://none",
+    "GDAL_VRT_ENABLE_PYTHON": "NO",
+    # Otherwise what a raw file lacks is read as zeros.
+    "GDAL_ONE_BIG_READ": "NO",
+}
 
 
 @contextmanager
 def gdal(**options: Any) -> Iterator[Any]:
-    """Rasterio, with a small block cache and GDAL's messages kept off the terminal."""
+    """Rasterio, offline, with a small block cache, and with GDAL's messages kept off the terminal."""
     import rasterio
 
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES, **options):
+    with warnings.catch_warnings(), rasterio.Env(**_SETTINGS, **options):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         warnings.simplefilter("ignore", PendingDeprecationWarning)
         yield rasterio

@@ -1,13 +1,48 @@
 """A cube on its way to a file."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
-from hsidenoise.errors import HsiError
+import numpy as np
+
+from hsidenoise.cube import DEFAULT_FILLS, Array, ValidValues, Window, holds, valid_values
+from hsidenoise.errors import HsiError, warn
 from hsidenoise.io import registry
-from hsidenoise.io.base import Blueprint, Writer
+from hsidenoise.io.base import Blueprint, Reader, Selection, Writer
+from hsidenoise.io.inputs import open_cube
 from hsidenoise.io.staging import Stage, naming
+
+
+def _spare_value(plan: Blueprint, valid: ValidValues) -> float | None:
+    """One that can stand for nodata, since the rule hides it."""
+    if plan.dtype.kind == "f":
+        return math.nan
+    limits = np.iinfo(plan.dtype)
+    candidates = (each for each in (*valid.fills, limits.min, limits.max) if holds(plan.dtype, each))
+    return next((each for each in candidates if valid.hides(np.array([each], plan.dtype)).all()), None)
+
+
+class _InvalidAsNodata(Writer):
+    """For a file that cannot state the input's valid range, so that what was missing stays so."""
+
+    def __init__(self, writer: Writer, plan: Blueprint, valid: ValidValues) -> None:
+        self.writer, self.plan, self.valid, self.block = writer, plan, valid, writer.block
+        self.warned = False
+
+    def write(self, window: Window, values: Array, mask: Array | None = None) -> None:
+        nodata = np.array(self.plan.meta.nodata, values.dtype)
+        if (hidden := self.valid.hides(values) & (values != nodata)).any():
+            values = np.where(hidden, nodata, values)
+            if not self.warned:
+                self.warned = True
+                warn(
+                    f"{self.plan.name} cannot hold the input's valid range or further missing values, "
+                    f"so what they hide is written as nodata ({nodata:g})."
+                )
+        self.writer.write(window, values, mask)
 
 
 class Output:
@@ -17,14 +52,25 @@ class Output:
         self.target = target
         self.format = registry.adapter(registry.output_format(target, format))
         self.files = files or self.format.outputs(target)
+        self.axes: str | None = None
 
     @contextmanager
     def writer(self, stage: Stage, plan: Blueprint) -> Iterator[Writer]:
         """Writes into `stage`. Nothing shows until `commit`."""
+        assert self.format.create
+        nodata, valid = plan.meta.nodata, valid_values(plan.meta, plan.shape[2])
+        if nodata in DEFAULT_FILLS.values() and nodata and not holds(plan.dtype, nodata):
+            nodata = None  # it came with the input's type, and goes with it
+        if valid and self.format.keeps_valid_values(self.files[0], plan):
+            valid = None
+        if valid and (nodata is None or not holds(plan.dtype, nodata)):
+            nodata = _spare_value(plan, valid)
+        plan = replace(plan, meta=replace(plan.meta, nodata=nodata))
         with naming(self.target):
             writer = self.format.create(stage.paths, plan)
+            self.axes = writer.axes
             try:
-                yield writer
+                yield _InvalidAsNodata(writer, plan, valid) if valid and nodata is not None else writer
                 writer.finish()
             finally:
                 with suppress(OSError, HsiError):
@@ -33,3 +79,6 @@ class Output:
     def commit(self, stage: Stage) -> None:
         with naming(self.target):
             stage.commit(self.format.sidecars)
+
+    def reopen(self) -> Reader:
+        return open_cube(self.files[0], Selection(axes=self.axes))

@@ -15,8 +15,9 @@ INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 
 class RawArray:
     def __init__(self, file: IO[bytes], shape: Shape, dtype: np.dtype[Any], interleave: str, offset: int = 0):
+        """`interleave` may also be a letter for each stored axis, such as "xyb"."""
+        self.order = INTERLEAVES.get(interleave) or tuple(map("yxb".index, interleave))
         self.file, self.dtype, self.offset, self.bands = file, dtype, offset, shape[2]
-        self.order = INTERLEAVES[interleave]
         self.stored = [shape[axis] for axis in self.order]
 
     def _box(self, window: Window, bands: slice | None) -> list[range]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hsidenoise.errors import HsiError, UsageError, explain, muted, warnings_to
-from hsidenoise.io import Output, Selection, check_outputs, open_cube
+from hsidenoise.io import Output, Selection, by_extension, check_is_scene, check_outputs, open_cube
 from hsidenoise.jobs import folder
 from hsidenoise.jobs.files import denoise_to_file
 from hsidenoise.pipeline import Cluster, Progress, RunRecord, Settings, silent
@@ -28,6 +28,11 @@ class FileJob:
     def _outputs(self) -> tuple[Output, Output | None]:
         check_report_names(self.reports)
         return Output(self.target, self.format, self.files), Output(self.residual) if self.residual else None
+
+    @property
+    def is_for_folders(self) -> bool:
+        """Whether it stands for each cube in a folder. A folder that goes into one file is itself a cube."""
+        return self.source.is_dir() and (self.target.is_dir() or not by_extension(self.target))
 
     def paths(self) -> list[Path]:
         return [*(path for each in self._outputs() if each for path in each.files), *self.reports]
@@ -58,6 +63,7 @@ class FileJob:
         raise HsiError(f"cannot resume: {self.target} exists, but {problem}. Add --overwrite to replace it.")
 
     def run(self, cluster: Cluster | None = None, progress: Progress = silent) -> RunRecord:
+        check_is_scene(self.source)
         with open_cube(self.source, self.selection) as source:
             check_outputs(self.paths(), source.files, self.overwrite)
             settings = replace(self.settings, measure=bool(self.reports))
@@ -66,7 +72,7 @@ class FileJob:
                 source, settings, output, residual, resume=self.resume, cluster=cluster, progress=progress
             )
             if self.reports:
-                with muted(), open_cube(output.files[0]) as result:
+                with muted(), output.reopen() as result:
                     write_reports(self.reports, record, source, result)
         return record
 
@@ -110,12 +116,14 @@ def folder_jobs(job: FileJob, recursive: bool) -> list[FileJob]:
 
 def _on_a_worker(job: FileJob) -> FileJob:
     """A worker has its own working folder, and may repeat a task that a lost one had just finished."""
+    wavelengths = job.selection.wavelengths
     return replace(
         job,
         source=job.source.absolute(),
         target=job.target.absolute(),
         residual=job.residual and job.residual.absolute(),
         reports=[each.absolute() for each in job.reports],
+        selection=replace(job.selection, wavelengths=wavelengths and wavelengths.absolute()),
         files=job.files and [each.absolute() for each in job.files],
         settings=replace(job.settings, threads=job.settings.threads or 1),
         overwrite=True,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hsidenoise.errors import HsiError
-from hsidenoise.io import by_extension, cubes_in, named_format
+from hsidenoise.io import WRITTEN, by_extension, cubes_in, named_format
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ def find_items(source: Path, target: Path, recursive: bool, format: str | None) 
             stem = place / (files[0].name if files[0].name == files[-1].stem else files[0].stem)
             if by_extension(stem) == "envi":
                 stem = stem.with_suffix("")
-            if format:
-                kind, extension = named_format(format)
+            if format or kind not in WRITTEN:
+                kind, extension = named_format(format or "geotiff")
                 items.append(Item(files, stem, stem.with_name(stem.name + extension), kind, None))
             else:
                 outputs = [place / each.name for each in files]

@@ -1,5 +1,6 @@
 """One scene through one model: `examine`, `plan_tiles`, `solve` and `assemble`, in that order."""
 
+from hsidenoise.cube import holds
 from hsidenoise.pipeline.assembly import RunRecord, Summary, assemble
 from hsidenoise.pipeline.bands import BandChoice, live_bands, skipped_text
 from hsidenoise.pipeline.cluster import Cluster, connect
@@ -11,7 +12,7 @@ from hsidenoise.pipeline.settings import Settings, history_line
 from hsidenoise.pipeline.survey import Progress, Survey, silent, survey_scene, warn_of_fill
 from hsidenoise.pipeline.task import Scaling
 from hsidenoise.pipeline.tiling.memory import BASE_BYTES, default_budget
-from hsidenoise.pipeline.values import Block, holds, merge
+from hsidenoise.pipeline.values import Block, merge
 
 __all__ = [
     "BASE_BYTES",

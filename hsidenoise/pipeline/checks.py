@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from hsidenoise.cube import DEFAULT_FILLS, holds, valid_values
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io import Reader
 from hsidenoise.models import MODELS
 from hsidenoise.pipeline.bands import skipped_text
 from hsidenoise.pipeline.survey import Survey
-from hsidenoise.pipeline.values import holds
 from hsidenoise.wording import counted
 
 
@@ -21,6 +21,8 @@ def check_size(source: Reader, found: Survey, skipped: dict[int, str], model: st
         reasons = f" ({skipped_text(skipped)})" if skipped else ""
         if usable + list(skipped.values()).count("marked bad") >= MODELS[model].min_bands:
             advice = "Pass --include-bad-bands"
+        elif source.shape[2] == 1:
+            advice = "If each band has a file, give their folder as the input and one file as the output"
         else:
             advice = "Use --model auto" if usable >= MODELS["auto"].min_bands else "Give a cube with more"
         raise HsiError(
@@ -40,6 +42,9 @@ def check_type(source: Reader, found: Survey, dtype: np.dtype[Any]) -> None:
     nodata = source.meta.nodata
     if dtype == source.dtype:
         return
+    is_complete = bool((found.count == source.shape[0] * source.shape[1]).all())
+    if is_complete and nodata == DEFAULT_FILLS.get(source.dtype.name):
+        nodata = None  # NetCDF implies it, and no value needs it
     if nodata is not None and not holds(dtype, nodata):
         raise HsiError(
             f"{dtype} cannot hold the nodata value {nodata:g} of {source.name}. Choose another --dtype."
@@ -48,6 +53,12 @@ def check_type(source: Reader, found: Survey, dtype: np.dtype[Any]) -> None:
         if found.non_finite and nodata is None:
             raise HsiError(
                 f"{source.name} holds NaN or infinity, which {dtype} cannot. Pass --nodata to stand for them."
+            )
+        has_invalid = not is_complete and valid_values(source.meta, source.shape[2])
+        if has_invalid and nodata is None and not np.can_cast(source.dtype, dtype):
+            raise HsiError(
+                f"{source.name} holds values outside its valid range, which {dtype} cannot keep apart. "
+                "Pass --nodata to stand for them."
             )
         low, high = found.low.min(), found.high.max()
         if low < np.iinfo(dtype).min or high > np.iinfo(dtype).max or high - low < 16:

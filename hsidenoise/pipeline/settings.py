@@ -1,6 +1,7 @@
 """What the user asks of a denoising run, checked before any file is opened."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,19 @@ from hsidenoise.version import __version__
 from hsidenoise.wording import parameter_text
 
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
+# What GDAL, ENVI, MATLAB and NumPy's type codes call them.
+_OTHER_NAMES = {"byte": "uint8", "short": "int16", "ushort": "uint16"}
+_OTHER_NAMES |= {"single": "float32", "float": "float32", "double": "float64"}
+_OTHER_NAMES |= {np.dtype(name).str[1:]: name for name in DTYPES if np.dtype(name).itemsize < 8}
+_OTHER_NAMES |= {"f8": "float64", "f32": "float32", "f64": "float64"}
+
+
+def _named_type(given: Any) -> np.dtype[Any]:
+    text = given if isinstance(given, str) else np.dtype(given).name
+    name = re.sub(r"^(np|numpy)\.|^gdt_|^<|[\s_-]", "", text.strip().lower())
+    if (name := _OTHER_NAMES.get(name, name)) not in DTYPES:
+        raise UsageError(f"--dtype {text} is not known. Choose from {', '.join(DTYPES)}.")
+    return np.dtype(name)
 
 
 @dataclass(kw_only=True)
@@ -38,10 +52,7 @@ class Settings:
                 f"--sigma is a share of each band's range, above 0 and at most 1, not {self.sigma}."
             )
         if self.dtype is not None:
-            name = self.dtype if isinstance(self.dtype, str) else np.dtype(self.dtype).name
-            if name not in DTYPES:
-                raise UsageError(f"--dtype {name} is not known. Choose from {', '.join(DTYPES)}.")
-            self.dtype = np.dtype(name)
+            self.dtype = _named_type(self.dtype)
         if self.tile is not None and self.tile < MIN_EDGE // 2:
             raise UsageError(f"--tile takes an edge of at least {MIN_EDGE // 2} pixels, not {self.tile}.")
         if self.threads is not None and not 1 <= self.threads <= 1024:

@@ -5,16 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Window
+from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, ValidValues, Window, holds, valid_values
 from hsidenoise.io import Reader
 
 _LARGEST = float(np.finfo(np.float32).max)
-
-
-def holds(dtype: np.dtype[Any], value: float) -> bool:
-    if dtype.kind == "f":
-        return not np.isfinite(float(value)) or abs(value) <= float(np.finfo(dtype).max) * 1.00001
-    return float(value).is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
 
 
 def _as_stored(dtype: np.dtype[Any], value: float) -> Any:
@@ -40,11 +34,15 @@ class Block:
     values: Array
     mask: Array | None
     missing: Array
+    valid: ValidValues | None = None
 
     @classmethod
     def read(cls, source: Reader, window: Window) -> "Block":
         values, mask = source.read(window), source.mask(window)
-        return cls(values, mask, find_missing(values, source.meta.nodata, mask))
+        missing = find_missing(values, source.meta.nodata, mask)
+        if valid := valid_values(source.meta, source.shape[2]):
+            missing |= valid.hides(values)
+        return cls(values, mask, missing, valid)
 
     def in_bands(self, bands: BandMask) -> tuple[CubeArray, CubeMask]:
         """The values of some bands, and which of them are missing."""
@@ -87,14 +85,36 @@ def cast(values: Array, dtype: np.dtype[Any], nodata: float | None = None) -> Ar
     return stored
 
 
+def _cast_within(values: Array, dtype: np.dtype[Any], nodata: float | None, valid: ValidValues) -> Array:
+    """Like `cast`, to values that the file's rule does not hide either."""
+    low, high = np.array(valid.low), np.array(valid.high)
+    if dtype.kind != "f":
+        low, high = np.ceil(low), np.floor(high)
+    stored = cast(np.clip(values, low, high), dtype, nodata)
+    limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    middle = np.maximum(low, float(limits.min)) / 2 + np.minimum(high, float(limits.max)) / 2
+    upward = stored < middle
+    # Fills can lie side by side, and on the ends of the range.
+    for _ in range(len(valid.fills) + 3):
+        if not (hit := valid.hides(stored) | find_missing(stored, nodata)).any():
+            break
+        step = 8 * np.abs(np.spacing(stored[hit])) if dtype.kind == "f" else 1
+        stored[hit] = np.where(upward[hit], stored[hit] + step, stored[hit] - step)
+    return stored
+
+
 def merge(block: Block, changed: Array, live: Array, dtype: np.dtype[Any], nodata: float | None) -> Array:
     """The block as `dtype`, with `changed` in its live bands. Missing values come back as they were."""
     values, missing = block.values, block.missing
+    if block.valid:
+        changed = _cast_within(changed, dtype, nodata, block.valid.in_bands(live))
+    else:
+        changed = cast(changed, dtype, nodata)
     if live.all():
-        result = cast(changed, dtype, nodata)
+        result = changed
     else:
         result = values.copy() if values.dtype == dtype else cast(np.where(missing, 0, values), dtype, nodata)
-        result[..., live] = cast(changed, dtype, nodata)
+        result[..., live] = changed
     if missing.any():
         kept = values[missing]
         if values.dtype != dtype:
@@ -103,4 +123,13 @@ def merge(block: Block, changed: Array, live: Array, dtype: np.dtype[Any], nodat
             kept = cast(np.where(finite, kept, 0), dtype)
             kept[~finite] = odd
         result[missing] = kept
+        if (
+            block.valid
+            and nodata is not None
+            and not np.can_cast(values.dtype, dtype)
+            and holds(dtype, nodata)
+        ):
+            result[block.valid.hides(values)] = _as_stored(
+                dtype, nodata
+            )  # clipped, they could pass for valid
     return result

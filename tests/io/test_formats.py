@@ -25,7 +25,7 @@ from scenes import degrade, scene
 
 import hsidenoise
 from hsidenoise import Cube, HsiError, HsiWarning, Metadata
-from hsidenoise.io.geotiff import cube as geotiff
+from hsidenoise.io.geotiff import writer as geotiff
 from hsidenoise.io.mat import versions as mat
 
 ENDINGS = ["hdr", "tif", "mat", "h5"]
@@ -260,13 +260,13 @@ def test_wrong_complex_and_absurd_files_are_refused():
     shutil.copy("x.h5", "hdf5.tif"), shutil.copy("x.h5", "hdf5.mat")
     scipy.io.savemat("complex.mat", {"cube": DATA * 1j})
     rasterio.open("complex.tif", "w", width=4, height=4, count=3, dtype="complex64").close()
-    Path("old.nc").write_bytes(b"CDF\x01" + bytes(200))
+    Path("old.nc").write_bytes(b"CDF\x01" + b"\xff" * 200)
     with h5py.File("huge.h5", "w") as file:
         file.create_dataset("cube", (900_000, 800_000, 200), "f4", chunks=(8, 8, 8))
     causes = {
         "hdf5.tif": "HDF5 file, not GeoTIFF",
         "hdf5.mat": "plain HDF5",
-        "old.nc": "classic NetCDF",
+        "old.nc": "damaged NetCDF",
         "huge.h5": "claims",
     }
     for name, cause in (causes | {"complex.mat": "complex v", "complex.tif": "complex v"}).items():

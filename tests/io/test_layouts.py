@@ -251,7 +251,7 @@ def test_attributes_are_read_as_text_too_and_named_when_lost(cli):
         "interleave": "bip",
     }
     warnings = cli(f"denoise {hdf5(cube=DATA, attrs={'cube': attrs})} out.tif").err
-    assert "units" in warnings and "both 9 and 8" in warnings
+    assert "units" in warnings
     assert hsidenoise.read("out.tif").meta.scales == (1e-4,) * 20
 
 

@@ -73,7 +73,17 @@ def test_an_interrupted_run_leaves_the_earlier_output(number, pair):
 
 
 @pytest.mark.parametrize(
-    "name", ["out.hdr", "out.tif", "out.mat", "out.h5", "out.mat --format mat73", "out.tif --tile 32"]
+    "name",
+    [
+        "out.hdr",
+        "out.tif",
+        "out.mat",
+        "out.h5",
+        "out.nc",
+        "out.npy",
+        "out.mat --format mat73",
+        "out.tif --tile 32",
+    ],
 )
 @pytest.mark.parametrize("room", [3000, 30_000])
 def test_a_full_disk_leaves_the_earlier_output(name, room, pair):

@@ -55,5 +55,6 @@ def test_colliding_names_are_caught_before_any_work(cli, folder, pair):
 def test_the_input_folder_is_never_the_output(cli, folder):
     before = files()
     assert "input folder" in cli("denoise in in/../in --overwrite", code=1).err
-    assert "is a file" in cli("denoise in noisy.tif --overwrite", code=1).err
+    assert "give a folder as the output" in cli("denoise in noisy.tif --overwrite", code=1).err
+    assert "is a file" in cli("denoise in in/notes.txt --overwrite", code=1).err
     assert files() == before

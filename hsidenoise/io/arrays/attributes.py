@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import Metadata
+from hsidenoise.cube import Array, Metadata
 from hsidenoise.io import stored
+from hsidenoise.io.text import names_fwhm, names_wavelengths, numbers, unit_in
 
 MAX_ATTRIBUTE_VALUES = 1 << 17  # values
 
-_WAVELENGTHS = """wavelengths wavelength wl wvl wav waves wave lambda lambdas wavelen centerwavelength
-centralwavelength centralwavelengths bandcenters wavelengthnm wavelengthsnm band bands""".split()  # noqa: SIM905
+MIN_NANOMETRES = 300  # whole numbers under `bands` that start lower are band numbers
 _GRIDS = [("nrow", "ncol"), ("nrows", "ncols"), ("lines", "cols"), ("lines", "samples"), ("rows", "cols")]
 _GRIDS += [("rows", "columns"), ("row", "col"), ("height", "width"), ("h", "w"), ("nl", "nc"), ("nr", "nc")]
 
@@ -26,6 +26,21 @@ def text_of(value: Any) -> str | None:
     if len(items) != 1 or not isinstance(items[0], bytes | str):
         return None
     return items[0].decode(errors="replace") if isinstance(items[0], bytes) else items[0]
+
+
+def _vector(array: Array) -> tuple[float, ...] | None:
+    """float32 values come back as the decimals they were rounded from. Text and cell arrays count too."""
+    if array.size != max(array.shape, default=1) or array.dtype.kind not in "biufOSU":
+        return None
+    items = array.astype(int).ravel() if array.dtype == bool else array.ravel()
+    if array.dtype.kind in "OSU":
+        texts = [text_of(item) or str(np.squeeze(item)) for item in items]
+    else:
+        texts = list(map(str, items))
+    try:
+        return numbers(" ".join(texts))
+    except ValueError:
+        return None
 
 
 class Attributes:
@@ -47,14 +62,7 @@ class Attributes:
         return next(filter(None, map(text_of, self._all(keys))), None)
 
     def vectors(self, *keys: str) -> list[tuple[float, ...]]:
-        """float32 values come back as the decimals they were rounded from."""
-        return [
-            tuple(float(str(item)) for item in (each.astype(int) if each.dtype == bool else each).ravel())
-            for each in self._all(keys)
-            if each.dtype.kind in "biuf"
-            and each.size == max(each.shape, default=1)
-            and np.isfinite(each).all()
-        ]
+        return [values for each in self._all(keys) if (values := _vector(each))]
 
     def vector(self, length: int, *keys: str) -> tuple[float, ...] | None:
         return next((each for each in self.vectors(*keys) if len(each) == length), None)
@@ -67,15 +75,22 @@ class Attributes:
                 continue
         return None
 
-    def _wavelengths(self) -> list[tuple[float, ...]]:
-        """`bands` often lists band numbers, which count only as a hint of how many there are."""
-        found = self.vectors(*_WAVELENGTHS[:-2])
+    def _wavelengths(self) -> list[tuple[tuple[float, ...], str | None]]:
+        """Each list, with the unit in its name. `bands` often lists band numbers instead."""
+        keys = sorted(
+            filter(names_wavelengths, self.values), key=lambda key: not key.startswith("wavelength")
+        )
+        found = [(each, unit_in(key)) for key in keys for each in self.vectors(key)]
         return found + [
-            each for each in self.vectors("band", "bands") if any(v % 1 or v > 2500 for v in each)
+            (each, None)
+            for each in self.vectors("band", "bands")
+            if len(each) > 1 and (min(each) >= MIN_NANOMETRES or any(value % 1 for value in each))
         ]
 
     def band_counts(self) -> set[int]:
-        counts = {len(each) for each in self.vectors(*_WAVELENGTHS) if len(each) > 1}
+        counts = {
+            len(each) for each in self.vectors(*filter(self.is_wavelengths, self.values)) if len(each) > 1
+        }
         return counts | {int(each[0]) for each in self.vectors("nband", "nbands", "bands") if len(each) == 1}
 
     def grids(self) -> list[tuple[int, int]]:
@@ -90,12 +105,13 @@ class Attributes:
             )
 
         good = self.vector(bands, "good_wavelengths", "bbl", "good_bands")
-        lists = self._wavelengths()
+        # A list of the wrong length is passed on, so that the user hears of it. A lone λ is a parameter.
+        lists = [each for each in self._wavelengths() if len(each[0]) > 1 or bands == 1]
+        wavelengths, unit = min(lists, key=lambda each: len(each[0]) != bands, default=(None, None))
         return Metadata(
-            # One of the wrong length is passed on, so that the user hears of it.
-            wavelengths=min(lists, key=lambda each: len(each) != bands, default=None),
-            wavelength_units=self.text("wavelength_units", "wavelengths_units", "wavelength_unit"),
-            fwhm=self.vector(bands, "fwhm"),
+            wavelengths=wavelengths,
+            wavelength_units=self.text("wavelength_units", "wavelengths_units", "wavelength_unit") or unit,
+            fwhm=self.vector(bands, "fwhm", *filter(names_fwhm, self.values)),
             good_bands=tuple(map(bool, good)) if good else None,
             scales=per_band("scale_factor"),
             offsets=per_band("add_offset"),
@@ -105,4 +121,4 @@ class Attributes:
 
     @staticmethod
     def is_wavelengths(name: str) -> bool:
-        return plain_key(name) in _WAVELENGTHS
+        return names_wavelengths(plain_key(name)) or plain_key(name) in ("band", "bands")

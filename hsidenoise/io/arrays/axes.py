@@ -11,9 +11,11 @@ from hsidenoise.errors import HsiError, UsageError, warn
 from hsidenoise.wording import shape_text
 
 _WORDS = {
-    "y": "y r h row rows line lines height downtrack alongtrack lat latitude northing ydim",
-    "x": "x c w col cols column columns sample samples width crosstrack lon longitude easting xdim",
-    "b": "b z band bands channel channels wavelength wavelengths wl wvl lambda spectral",
+    "y": "y r h row rows line lines height downtrack alongtrack lat latitude northing ydim"
+    " scans number_of_lines",
+    "x": "x c w col cols column columns sample samples width crosstrack lon longitude easting xdim"
+    " pixels_per_line",
+    "b": "b z band bands channel channels wavelength wavelengths wl wvl lambda spectral wavelength_3d",
 }
 _LETTERS = {word: letter for letter, words in _WORDS.items() for word in words.split()}
 _SHORTHANDS = {"bsq": "byx", "bil": "ybx", "bip": "yxb", "hwc": "yxb", "chw": "byx"}
@@ -55,7 +57,7 @@ def winsorised(values: Array) -> Array:
     return values / (np.abs(values).max() or 1)
 
 
-def _simplest_axis(array: Any, kept: Sequence[int], among: Sequence[int]) -> int | None:
+def simplest_axis(array: Any, kept: Sequence[int], among: Sequence[int]) -> int | None:
     """The axis along which a few patterns explain clearly the most, as spectra do; None if it is close."""
     count = min(_PROBE, *(array.shape[axis] for axis in kept))
     if count < _MIN_PROBE:
@@ -84,7 +86,7 @@ def infer(array: Any, kept: Sequence[int], band_counts: set[int], label: str, *,
     if len(matching) == 1:
         return _BY_BAND_AXIS[matching[0]]
     among = matching or [0, 1, 2]
-    likeliest = _simplest_axis(array, kept, among)
+    likeliest = simplest_axis(array, kept, among)
     if likeliest == 1 and not matching and shape[0] != shape[2]:
         likeliest = None  # too rare an order to go by the values alone
     if likeliest == 2:

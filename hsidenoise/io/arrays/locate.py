@@ -11,7 +11,7 @@ import numpy as np
 from hsidenoise.cube import Metadata
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io import stored
-from hsidenoise.io.arrays.attributes import Attributes
+from hsidenoise.io.arrays.attributes import Attributes, text_of
 from hsidenoise.io.arrays.axes import infer, parse_axes, winsorised
 from hsidenoise.io.arrays.placement import Placement
 from hsidenoise.io.base import Blueprint, Selection, check_cube
@@ -19,7 +19,10 @@ from hsidenoise.wording import listed, shape_text
 
 Records = dict[str, dict[str, Any]]
 
-_NOT_A_CUBE = re.compile(r"label|mask|abund|uncert|quality|flag|(?<![a-z])(gt|err|error|rgb|qa)(?![a-z])")
+_NOT_A_CUBE = re.compile(r"label|mask|abund|quality|flag|(?<![a-z])(gt|rgb|qa|qual)(?![a-z])")
+_UNCERTAINTY = re.compile(
+    r"uncert|std_?(dev|err)|standard_(dev|err)|variance|(?<![a-z])(unc|err|errors?|std|stdev|sd|sigma|rmse|snr)(?![a-z])"
+)
 _FEW_BANDS = 16  # abundance maps and colour pictures have fewer
 
 
@@ -63,6 +66,20 @@ class Locator:
         ]
         return next((grid for grid in grids if min(grid) > 0 and math.prod(grid) in shape), None)
 
+    def _is_uncertainty(self, name: str) -> bool:
+        """By its name, or by what CF's attributes say of it."""
+        last = re.split("[/.]", name)[-1]
+        own = getattr(self.arrays[name], "attrs", {})
+        titles = " ".join(text_of(own.get(key)) or "" for key in ("standard_name", "long_name")).lower()
+        ancillary = (
+            text_of(getattr(each, "attrs", {}).get("ancillary_variables")) for each in self.arrays.values()
+        )
+        return bool(
+            _UNCERTAINTY.search(re.sub("(?<=[a-z])(?=[A-Z])", "_", last).lower())
+            or re.search(r"^\s*uncertaint|uncertainty\s*$|standard[ _](error|deviation)", titles)
+            or any(last in names.split() for names in ancillary if names)
+        )
+
     def _choose(self) -> str:
         size = {name: math.prod(each.shape) for name, each in self.arrays.items()}
         by_size = sorted(size, key=lambda name: -size[name])
@@ -82,6 +99,10 @@ class Locator:
                 length for length in (*self.arrays[name].shape, size[name]) if length > 1 or size[name] == 1
             )
 
+        # Beside a mere thumbnail, an array with such a name is the data after all.
+        data = [name for name in cubes if not self._is_uncertainty(name)]
+        if data and 20 * size[data[0]] > size[cubes[0]]:
+            cubes = data
         # A name like "gt" rules out a small array, or one whose twin has an ordinary name.
         plain = [name for name in cubes if not _NOT_A_CUBE.search(name.lower().rpartition("/")[2])]
         if plain and 2 * size[plain[0]] >= size[cubes[0]]:

@@ -1,52 +1,33 @@
 """Reading and writing the pair of files."""
 
 import gzip
-import math
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-import numpy as np
-
-from hsidenoise.cube import Array, Window
+from hsidenoise.cube import Array, Native, Window, with_native
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.base import Blueprint, Format, Reader, Selection, Writer, check_cube, reading
-from hsidenoise.io.envi.metadata import read_metadata, write_metadata
-from hsidenoise.io.header import Entry, Header, find_data, header_of, pair_for, parse, render
+from hsidenoise.io.envi.metadata import Source, read_metadata, write_metadata
+from hsidenoise.io.header import (
+    TYPES,
+    Entry,
+    find_data,
+    header_of,
+    load,
+    pair_for,
+    read_layout,
+    render,
+)
+from hsidenoise.io.raster import aux_of, read_aux
 from hsidenoise.io.raw import INTERLEAVES, RawArray
+from hsidenoise.io.side import completed
+from hsidenoise.io.text import decode
 from hsidenoise.wording import shape_text
 
-TYPES = {
-    1: "u1",
-    2: "i2",
-    3: "i4",
-    4: "f4",
-    5: "f8",
-    6: "c8",
-    9: "c16",
-    12: "u2",
-    13: "u4",
-    14: "i8",
-    15: "u8",
-}
-MAX_HEADER_BYTES = 1 << 25
 MAX_GZIP_RATIO = 1032
-
-
-def _choice(header: Header, name: str, key: str, allowed: Any, default: str | None = None) -> str:
-    text = (header[key].text.lower() if key in header else "") or default
-    hint = f"one of {', '.join(map(str, allowed))}" if allowed else "a whole number"
-    if text is None:
-        raise HsiError(f"{name} has no '{key}'. Add a line '{key} = …' ({hint}).")
-    text = text.removesuffix(".0")
-    if (
-        text not in map(str, allowed)
-        if allowed
-        else not (text.isascii() and text.isdigit() and len(text) < 30)
-    ):
-        raise HsiError(f"{name}: '{key} = {text[:40]}' is not valid. It must be {hint}.")
-    return text
+MAX_EMBEDDED_BYTES = 1 << 27
 
 
 class EnviReader(Reader):
@@ -58,17 +39,10 @@ class EnviReader(Reader):
         if header_path is None:
             raise HsiError(f"{path} has no ENVI header. Put {path.stem}.hdr beside it.")
         self.name, name = str(path), str(header_path)
-        if header_path.stat().st_size > MAX_HEADER_BYTES:
-            raise HsiError(f"{name} is too large to be an ENVI header. Check the file.")
-        header = parse(header_path.read_bytes(), name)
-
-        rows, columns, bands = (int(_choice(header, name, key, ())) for key in ("lines", "samples", "bands"))
-        self.shape = rows, columns, bands
-        self.dtype = np.dtype(TYPES[int(_choice(header, name, "data type", TYPES))])
-        interleave = _choice(header, name, "interleave", INTERLEAVES)
-        big_endian = _choice(header, name, "byte order", (0, 1), "0") == "1"
-        offset = int(_choice(header, name, "header offset", (), "0"))
-        self.gzipped = _choice(header, name, "file compression", (0, 1), "0") == "1"
+        header = load(header_path)
+        layout = read_layout(header, name)
+        self.shape, self.dtype = layout.shape, layout.dtype.newbyteorder("=")
+        self.size, self.gzipped = layout.size, layout.gzipped
         check_cube(name, self.shape, self.dtype)
         for key in ("major frame offsets", "minor frame offsets"):
             if key in header and header[key].text.strip("0, \n"):
@@ -78,14 +52,17 @@ class EnviReader(Reader):
         if "file type" in header and "tiff" in header["file type"].text.lower():
             raise HsiError(f"{name} describes a TIFF file. Name that file instead.")
 
-        self.size = offset + math.prod(self.shape) * self.dtype.itemsize
-        self.data_path = find_data(path, self.size) if given_header else path
+        self.data_path = find_data(path) if given_header else path
         self.files = self.data_path, header_path
-        self.meta = read_metadata(header, bands, name)
+        meta, extras = read_metadata(header, self.shape[2], name)
+        if aux := aux_of(self.data_path):
+            meta, self.files = completed(meta, read_aux(aux, self.shape[2])), (*self.files, aux)
         self.file = self._open_data()
-        self.raw = RawArray(
-            self.file, self.shape, self.dtype.newbyteorder(">" if big_endian else "<"), interleave, offset
-        )
+        self.raw = RawArray(self.file, self.shape, layout.dtype, layout.interleave, layout.offset)
+        self.file.seek(0)
+        embedded = self.file.read(layout.offset) if layout.offset <= MAX_EMBEDDED_BYTES else b""
+        source = Source(extras, layout, embedded, code_page=decode(header_path.read_bytes())[1])
+        self.meta = with_native(meta, Native("envi", source, source.labels(meta)))
         if "byte order" not in header and self.dtype.itemsize > 1:
             warn(
                 f"{name} has no 'byte order', so little-endian is assumed. Add 'byte order = 1' if it is not."
@@ -131,24 +108,30 @@ class EnviReader(Reader):
 class EnviWriter(Writer):
     def __init__(self, paths: Sequence[Path], plan: Blueprint) -> None:
         data, header_path = paths
-        native = plan.native("envi") or {"extras": {}, "interleave": "bsq"}
+        source: Source = plan.native("envi") or Source({})
         plan.drop_mask()
+        named, old = data.suffix.lower()[1:], source.layout
+        interleave = named if named in INTERLEAVES else old.interleave if old else "bsq"
         dtype = plan.stored_type(int8="int16", float16="float32").newbyteorder("<")
-        interleave = (
-            data.suffix.lower()[1:] if data.suffix.lower()[1:] in INTERLEAVES else native["interleave"]
-        )
+        embedded = source.embedded if source.embedded.strip(b"\0") else b""
+        if old and embedded:
+            if (old.shape, old.dtype.name, old.interleave) == (plan.shape, dtype.name, interleave):
+                dtype = old.dtype  # the vendor's programs expect their own byte order
+            else:
+                warn(f"{plan.name} keeps the input's embedded header, which describes the input's layout.")
         layout = {
             **dict(zip(("lines", "samples", "bands"), plan.shape, strict=True)),
-            "header offset": 0,
+            "header offset": len(embedded),
             "file type": "ENVI Standard",
             "data type": next(code for code, each in TYPES.items() if each == dtype.str[1:]),
             "interleave": interleave,
-            "byte order": 0,
+            "byte order": int(dtype.str[0] == ">"),
         }
         header = {key: Entry(key, str(value)) for key, value in layout.items()}
-        header_path.write_bytes(render(header | write_metadata(plan, native["extras"])))
+        header_path.write_bytes(render(header | write_metadata(plan, source.extras), source.code_page))
         self.file = data.open("wb")
-        self.raw = RawArray(self.file, plan.shape, dtype, interleave)
+        self.file.write(embedded)
+        self.raw = RawArray(self.file, plan.shape, dtype, interleave, len(embedded))
 
     def write(self, window: Window, values: Array, mask: Array | None = None) -> None:
         self.raw.write(window, values)

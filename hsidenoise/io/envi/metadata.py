@@ -3,11 +3,11 @@
 import math
 import re
 import zlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import quote, unquote
 
-from hsidenoise.cube import Metadata, Native, with_native
+from hsidenoise.cube import Metadata
 from hsidenoise.errors import muted, warn
 from hsidenoise.io import stored
 from hsidenoise.io.base import Blueprint
@@ -18,10 +18,12 @@ from hsidenoise.io.header import (
     MAP_KEYS,
     Entry,
     Header,
+    Layout,
     listing,
     map_entries,
     read_fields,
     read_place,
+    with_usual_keys,
     wrapped,
 )
 from hsidenoise.wording import listed, number_text
@@ -36,22 +38,40 @@ def _digest(header: Header, field: str) -> int:
     return zlib.crc32("".join("".join(header[key].text.split()) for key in keys if key in header).encode())
 
 
-def read_metadata(header: Header, bands: int, name: str) -> Metadata:
+@dataclass(frozen=True)
+class Source:
+    """What an ENVI output takes over from an ENVI input."""
+
+    extras: Header  # the keys that are not fields of `Metadata`
+    layout: Layout | None = None
+    embedded: bytes = b""  # what lies before the values, such as HySpex's own header
+    code_page: str | None = None
+
+    def labels(self, meta: Metadata) -> tuple[str, ...]:
+        """What other formats lose of it."""
+        understood = MAP_KEYS if meta.transform or meta.crs else ()
+        keys = [
+            k for k, entry in self.extras.items() if k not in understood and entry.text.lower() != "unknown"
+        ]
+        lost = {
+            f"these ENVI header keys: {listed(keys)}": keys,
+            "the embedded header": self.embedded.strip(b"\0"),
+            f"the header's code page (its text is converted as if from {self.code_page})": self.code_page,
+        }
+        return tuple(label for label, present in lost.items() if present)
+
+
+def read_metadata(written: Header, bands: int, name: str) -> tuple[Metadata, Header]:
+    """The metadata, and the entries that it leaves over."""
+    header = with_usual_keys(written, bands)
     found = read_fields(header, bands, name)
     used = {*STORAGE_KEYS, *(FIELDS[field][0] for field in found)}
     found |= read_place(header, name)
     if EXACT in header:
         for field, record in stored.loads(unquote("".join(header[EXACT].text.split())), name).items():
-            if record.get("digest") == _digest(header, field):
+            if record.get("digest") == _digest(written, field):
                 found |= stored.typed(record)
-    extras = {key: entry for key, entry in header.items() if key not in used}
-    understood = MAP_KEYS if found["transform"] or found["crs"] else ()
-    others = [
-        key for key, entry in extras.items() if key not in understood and entry.text.lower() != "unknown"
-    ]
-    labels = (f"these ENVI header keys: {listed(others)}",) if others else ()
-    content = {"extras": extras, "interleave": header["interleave"].text.lower()}
-    return with_native(Metadata(**found), Native("envi", content, labels))
+    return Metadata(**found), {key: entry for key, entry in header.items() if key not in used}
 
 
 def _safe(text: str, in_list: bool) -> str:

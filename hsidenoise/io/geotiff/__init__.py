@@ -1,5 +1,5 @@
 """GeoTIFF, through GDAL."""
 
-from hsidenoise.io.geotiff.cube import FORMAT
+from hsidenoise.io.geotiff.reader import FORMAT
 
 __all__ = ["FORMAT"]

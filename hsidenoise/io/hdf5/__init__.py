@@ -1,7 +1,17 @@
-"""HDF5, HDF-EOS5 and NetCDF-4. MAT 7.3 is built on the rest of these names."""
+"""HDF5, HDF-EOS5 and NetCDF. MAT 7.3 is built on the names beside `FORMAT`."""
 
-from hsidenoise.io.hdf5.conventions import datasets_of
-from hsidenoise.io.hdf5.cube import FORMAT
+from hsidenoise.io.hdf5.contents import datasets_of, open_hdf5
+from hsidenoise.io.hdf5.filters import check_filters, load_plugins, packed_chunks
+from hsidenoise.io.hdf5.reader import FORMAT
 from hsidenoise.io.hdf5.store import DatasetWriter, Template
 
-__all__ = ["FORMAT", "DatasetWriter", "Template", "datasets_of"]
+__all__ = [
+    "FORMAT",
+    "DatasetWriter",
+    "Template",
+    "check_filters",
+    "datasets_of",
+    "load_plugins",
+    "open_hdf5",
+    "packed_chunks",
+]

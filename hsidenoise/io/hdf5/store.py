@@ -17,6 +17,8 @@ from hsidenoise.cube import Array, Shape, Window
 from hsidenoise.errors import warn
 from hsidenoise.io.arrays import Placement
 from hsidenoise.io.base import WINDOW_VALUES, Blueprint, Writer
+from hsidenoise.io.hdf5.contents import Variable
+from hsidenoise.io.hdf5.filters import ALWAYS_WRITABLE, filters_of
 from hsidenoise.io.staging import uninterrupted
 
 CHUNK_EDGE, CHUNK_BANDS = 64, 16
@@ -29,18 +31,20 @@ class Template:
     path: Path
     parts: tuple[Placement, ...]
     stamp: tuple[int, int]
+    is_netcdf: bool = False
+    is_classic: bool = False  # NetCDF that is not HDF5
 
     @classmethod
-    def of(cls, path: Path, parts: Sequence[Placement]) -> "Template":
+    def of(cls, path: Path, parts: Sequence[Placement], **kind: bool) -> "Template":
         status = path.stat()
-        return cls(path.absolute(), tuple(parts), (status.st_size, status.st_mtime_ns))
+        return cls(path.absolute(), tuple(parts), (status.st_size, status.st_mtime_ns), **kind)
 
     @property
     def shape(self) -> Shape:
         return (*self.parts[0].shape[:2], sum(part.shape[2] for part in self.parts))
 
     def suits(self, plan: Blueprint) -> bool:
-        unchanged = self.path.is_file() and Template.of(self.path, self.parts) == self
+        unchanged = self.path.is_file() and Template.of(self.path, self.parts).stamp == self.stamp
         if unchanged and self.shape == plan.shape and plan.meta.variable == self.parts[0].name:
             return True
         warn(f"{plan.name} holds the cube alone: the cube or {self.path.name} has changed since it was read.")
@@ -56,17 +60,19 @@ def chunks_for(place: Placement) -> tuple[int, ...]:
 def _writable(file: h5py.File, place: Placement, dtype: np.dtype[Any]) -> Any:
     """The dataset itself if it can simply be overwritten, and else a new one with its attributes."""
     old = file[place.name]
+    if Variable(old).dtype == dtype:
+        dtype = old.dtype.newbyteorder("=")  # it may be marked as unsigned
     # Writing to a virtual or external dataset would change the input's own files.
     plain = not old.is_virtual and not old.external and old.scaleoffset is None
     roomy = not old.chunks or math.prod(place.block(old.chunks)) * place.shape[2] <= 4 * WINDOW_VALUES
-    if plain and roomy and old.dtype.name == dtype.name and old.compression in (None, "gzip", "lzf"):
+    if plain and roomy and old.dtype.name == dtype.name and filters_of(old).keys() <= ALWAYS_WRITABLE:
         return old
     scales = [list(dimension.values()) for dimension in old.dims]
     for dimension, attached in zip(old.dims, scales, strict=True):
         for scale in attached:
             dimension.detach_scale(scale)
     attributes = {key: (old.attrs[key], old.attrs.get_id(key).dtype) for key in old.attrs}
-    storage = {"chunks": chunks_for(place), "compression": "gzip", "shuffle": True} if old.compression else {}
+    storage = {"chunks": chunks_for(place), "compression": "gzip", "shuffle": True} if filters_of(old) else {}
     del old, file[place.name]
     new = file.create_dataset(place.name, place.stored_shape, dtype, **storage)
     for key, (value, stored_type) in attributes.items():
@@ -104,7 +110,8 @@ class DatasetWriter(Writer):
     """Subclasses say how a new file starts, and add the metadata."""
 
     def __init__(self, path: Path, plan: Blueprint, dtype: np.dtype[Any], template: Template | None) -> None:
-        self.plan, self.file = plan, None
+        self.plan, self.template, self.dtype, self.file = plan, template, dtype, None
+        self.replaced: dict[str, Variable] = {}  # the template's cubes as they were
         plan.drop_mask()
         if template:
             shutil.copyfile(template.path, path)
@@ -113,14 +120,17 @@ class DatasetWriter(Writer):
             with self._writing():
                 if template:
                     self.file, self.parts = h5py.File(self.raw, "r+"), template.parts
+                    self.replaced = {
+                        part.name: Variable(self.file[part.name]).detached() for part in self.parts
+                    }
                     self.datasets = [_writable(self.file, part, dtype) for part in self.parts]
                 else:
-                    options, place = self.start(path)
-                    self.file, self.parts = h5py.File(self.raw, "w", **options), (place,)
-                    chunks = chunks_for(place) if plan.size > 4 * WINDOW_VALUES else None
-                    self.datasets = [
+                    self.file, place = self.start()
+                    self.parts = (place,)
+                    if place.name not in self.file:
+                        chunks = chunks_for(place) if plan.size > 4 * WINDOW_VALUES else None
                         self.file.create_dataset(place.name, place.stored_shape, dtype, chunks=chunks)
-                    ]
+                    self.datasets = [self.file[place.name]]
                 self.describe(self.file, is_new=not template)
         except BaseException:
             self.close()
@@ -129,8 +139,8 @@ class DatasetWriter(Writer):
             self.block = self.parts[0].block(chunks)
 
     @abstractmethod
-    def start(self, path: Path) -> tuple[dict[str, Any], Placement]:
-        """h5py's options for a new file, and the cube's place in it."""
+    def start(self) -> tuple[h5py.File, Placement]:
+        """A new file in `self.raw`, and the cube's place in it."""
 
     @abstractmethod
     def describe(self, file: h5py.File, *, is_new: bool) -> None: ...
@@ -150,7 +160,11 @@ class DatasetWriter(Writer):
             for part, dataset, piece in zip(
                 self.parts, self.datasets, np.split(values, ends[:-1], 2), strict=True
             ):
-                part.write(dataset, window, piece)
+                part.write(
+                    dataset,
+                    window,
+                    piece.astype(self.dtype, copy=False).view(dataset.dtype.newbyteorder("=")),
+                )
 
     def close(self) -> None:
         if self.raw.closed:

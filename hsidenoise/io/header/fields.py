@@ -1,26 +1,22 @@
 """The fields of `Metadata` that a header's keys give."""
 
-import math
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from hsidenoise.errors import warn
 from hsidenoise.io import stored
-from hsidenoise.io.header.map_info import read_crs, read_transform
-from hsidenoise.io.header.text import Header
+from hsidenoise.io.header.map_info import mended_map_info, read_crs, read_transform
+from hsidenoise.io.header.text import NUMBER_LISTS, Entry, Header
+from hsidenoise.io.text import names_fwhm, names_wavelengths, numbers, unit_in, with_decimal_points
 
 HISTORY = "hsidenoise history"
 
 
-def numbers(text: str) -> tuple[float, ...]:
-    """Raises ValueError."""
-    values = tuple(float(item) for item in text.strip().strip("{}").replace(",", " ").split())
-    if not all(map(math.isfinite, values)):
-        raise ValueError(text)
-    return values
-
-
 def _names(text: str) -> tuple[str, ...]:
+    if re.fullmatch(r"""[\[(]\s*(('[^']*'|"[^"]*")[,\s]*)+[\])]""", text):  # as Python prints a list
+        return tuple(each[1:-1] for each in re.findall(r"""'[^']*'|"[^"]*\"""", text))
     return tuple(" ".join(item.split()) for item in text.split(","))
 
 
@@ -38,6 +34,44 @@ FIELDS: dict[str, tuple[str, Callable[[str], Any], bool]] = {
     "scales": ("data gain values", numbers, True),
     "offsets": ("data offset values", numbers, True),
 }
+
+
+def _count(text: str) -> int:
+    try:
+        return len(numbers(text))
+    except ValueError:
+        return 0
+
+
+def _usual_key(key: str, entry: Entry) -> str | None:
+    spaced = key.replace("_", " ")
+    if spaced in (usual for usual, _, _ in FIELDS.values()):
+        return spaced
+    if re.fullmatch("wavelengths? units?", spaced):
+        return "wavelength units"
+    if _count(entry.text) < 2:
+        return None
+    if re.fullmatch("bad bands? list", spaced):
+        return "bbl"
+    return "wavelength" if names_wavelengths(key) else "fwhm" if names_fwhm(key) else None
+
+
+def with_usual_keys(header: Header, bands: int) -> Header:
+    """The header as ENVI would write it: with its names for the keys, and with decimal points."""
+    usual = dict(header)
+    for key, entry in header.items():
+        if (name := _usual_key(key, entry)) and name not in usual:
+            usual[name] = usual.pop(key)._replace(key=name)
+            if name == "wavelength" and (unit := unit_in(key)):
+                usual.setdefault("wavelength units", Entry("wavelength units", unit))
+    for key in usual.keys() & NUMBER_LISTS:
+        mended = with_decimal_points(usual[key].text)
+        if _count(usual[key].text) != bands == _count(mended):
+            usual[key] = usual[key]._replace(text=mended)
+    if "map info" in usual:
+        with suppress(ValueError):
+            usual["map info"] = usual["map info"]._replace(text=mended_map_info(usual["map info"].text))
+    return usual
 
 
 def read_fields(header: Header, bands: int, name: str) -> dict[str, Any]:
@@ -66,4 +100,5 @@ def read_place(header: Header, name: str) -> dict[str, Any]:
             transform = read_transform(header["map info"].text)
         except ValueError:
             warn(f"{name}: 'map info' does not give a position and a pixel size, so it is not used.")
+            header = {key: entry for key, entry in header.items() if key != "map info"}
     return {"transform": transform, "crs": read_crs(header)}

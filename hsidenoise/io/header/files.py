@@ -1,32 +1,42 @@
 """Which header and which data file belong together."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from hsidenoise.errors import HsiError
+from hsidenoise.io.header.layout import load, read_layout
+from hsidenoise.io.side import beside, start_of
 from hsidenoise.wording import listed
 
-DATA_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip")
+DATA_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".hyspex")
 # Files that often share a cube's stem and are never its data.
 _OTHER_SUFFIXES = """.hdr .xml .aux .ovr .msk .sta .enp .prj .tfw .wld .roi .tif .tiff .mat .h5 .hdf5 .he5 .nc
-.png .jpg .jpeg .bmp .pdf .txt .log .md .csv .json .html .kml .kmz .npy .npz .zip .bak .py .m""".split()  # noqa: SIM905
-
-
-def _beside(path: Path, *names: str) -> Path | None:
-    """The first of `names` in the same folder, with its last extension in any letter case."""
-    for name in names:
-        stem, _, suffix = name.rpartition(".")
-        for spelling in (suffix, suffix.upper(), suffix.title()):
-            if (found := path.with_name(f"{stem}.{spelling}")).is_file():
-                return found
-    return None
+.png .jpg .jpeg .bmp .pdf .txt .log .md .csv .json .html .kml .kmz .npy .npz .zip .bak .py .m
+.lbl .vrt .jp2 .j2k .ers .blw .stx .rrd .nc4""".split()  # noqa: SIM905
 
 
 def header_of(data: Path) -> Path | None:
-    return _beside(data, f"{data.name}.hdr", f"{data.stem}.hdr")
+    return beside(data, f"{data.name}.hdr", f"{data.stem}.hdr")
+
+
+def _likeliest(header: Path, candidates: list[Path]) -> list[Path]:
+    """Notes and GPS tracks share a cube's stem under any extension, but are not of its size."""
+    if len(candidates) < 2:
+        return candidates
+    with suppress(HsiError, OSError):
+        layout = read_layout(load(header), str(header))
+        if layout.gzipped:
+            fitting = [each for each in candidates if start_of(each, 2) == b"\x1f\x8b"]
+        else:
+            large = [each for each in candidates if each.stat().st_size >= layout.size]
+            fitting = [each for each in large if each.stat().st_size == layout.size] or large
+        candidates = fitting or candidates
+    usual = [each for each in candidates if each.name == header.stem or each.suffix.lower() in DATA_SUFFIXES]
+    return usual or candidates
 
 
 def data_files_of(header: Path, among: list[Path] | None = None) -> list[Path]:
-    """The files that `header` may describe, narrowed to those with a usual extension if there are any."""
+    """The files that `header` most likely describes."""
     if (bare := header.with_suffix("")).is_file() and bare.suffix.lower() in DATA_SUFFIXES:
         return [bare]
     found = [
@@ -38,13 +48,11 @@ def data_files_of(header: Path, among: list[Path] | None = None) -> list[Path]:
         and (own := header_of(each)) is not None
         and own.name.lower() == header.name.lower()
     ]
-    return [each for each in found if each == bare or each.suffix.lower() in DATA_SUFFIXES] or found
+    return _likeliest(header, found)
 
 
-def find_data(header: Path, size: int) -> Path:
+def find_data(header: Path) -> Path:
     found = data_files_of(header)
-    if len(found) > 1:
-        found = [each for each in found if each.stat().st_size == size] or found
     if not found:
         raise HsiError(f"{header} has no data file beside it. Put {header.stem}.img (or .dat, .raw) there.")
     if len(found) > 1:

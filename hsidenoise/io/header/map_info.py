@@ -1,5 +1,6 @@
 """The keys that put a cube on a map. GDAL names the coordinate systems."""
 
+import itertools
 import math
 import re
 import uuid
@@ -7,13 +8,33 @@ import uuid
 from hsidenoise.cube import Transform
 from hsidenoise.io.crs import gdal, parse_crs
 from hsidenoise.io.header.text import Entry, Header, listing, parse, render
+from hsidenoise.io.text import with_decimal_points
 from hsidenoise.wording import number_text
 
 MAP_KEYS = ("map info", "projection info", "coordinate system string")
 
 
+def _leading_numbers(map_info: str) -> tuple[int, int]:
+    """How many numbers follow the projection's name, and how many should: six, and perhaps a zone."""
+    name, *items = (item.strip().lower() for item in map_info.split(","))
+    count = len(list(itertools.takewhile(re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?").fullmatch, items)))
+    has_zone = name.startswith(("utm", "state plane")) or items[count : count + 1] in (["north"], ["south"])
+    return count, 7 if has_zone else 6
+
+
+def mended_map_info(map_info: str) -> str:
+    """With points for any decimal commas. Raises ValueError if it is not clear which those are."""
+    count, expected = _leading_numbers(map_info)
+    if count > expected and _leading_numbers(mended := with_decimal_points(map_info))[0] == expected:
+        return mended
+    if count > 7:
+        raise ValueError(map_info)
+    return re.sub(r"(?i)(rotation\s*=\s*-?\d+),(?=\d)", r"\1.", map_info)
+
+
 def read_transform(map_info: str) -> Transform:
     """As GDAL reads it, so that a cube stays where GIS programs put it. Raises ValueError."""
+    map_info = mended_map_info(map_info)
     column, row, x, y, width, height = (float(item) for item in map_info.split(",")[1:7])
     rotation = re.search(r"rotation\s*=\s*([^,\s]+)", map_info, re.IGNORECASE)
     degrees = float(rotation[1]) if rotation else 0.0

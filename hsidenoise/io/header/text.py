@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from hsidenoise.errors import HsiError
+from hsidenoise.io.text import decode, names_fwhm, names_wavelengths
 
 LAYOUT_KEYS = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
 NUMBER_LISTS = ("wavelength", "fwhm", "bbl", "data gain values", "data offset values")
@@ -29,16 +30,22 @@ class Entry(NamedTuple):
 Header = dict[str, Entry]
 
 
-def decode(data: bytes) -> str:
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        text = data[:400].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
-        if text[:4].upper() == "ENVI":
-            return data.decode(encoding, "replace").lstrip("\ufeff")
-    # UTF-8, in which any stray byte is taken for Windows' Latin-1.
-    text = data.decode("utf-8-sig", "surrogateescape")
-    return re.sub(
-        "[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"), text
-    )
+def is_envi(start: bytes) -> bool:
+    """Whether a file that starts so is a header of ENVI's. ESRI's have the same extension."""
+    return bool(re.match(rb"(?i)[\xef\xbb\xbf\xff\xfe]*(\s|;[^\r\n]*[\r\n])*ENVI", start.replace(b"\0", b"")))
+
+
+def _bracketed(lines: list[str], start: int) -> tuple[str, int] | None:
+    """Like `_braced`, for a list as Python or MATLAB prints it."""
+    depth = 0
+    for number in range(start, len(lines)):
+        if number > start and re.match(r"\s*(?!dtype)\w[\w ]*=", lines[number]):
+            break
+        depth += len(re.findall(r"[\[(]", lines[number])) - len(re.findall(r"[\])]", lines[number]))
+        if depth <= 0:
+            text = "\n".join(lines[start : number + 1])
+            return text[: max(map(text.rfind, "])")) + 1].replace(";", ","), number + 1
+    return None
 
 
 def _braced(key: str, lines: list[str], start: int) -> tuple[str, int] | None:
@@ -68,7 +75,7 @@ def _braced(key: str, lines: list[str], start: int) -> tuple[str, int] | None:
 
 def parse(data: bytes, name: str) -> Header:
     """The entries by lower-case key."""
-    lines = [line.rstrip() for line in re.split(r"\r\n|\r|\n", re.sub("[\0\x1a]", " ", decode(data)))]
+    lines = [line.rstrip() for line in re.split(r"\r\n|\r|\n", re.sub("[\0\x1a]", " ", decode(data)[0]))]
     filled = [number for number, line in enumerate(lines) if line.strip() and line.lstrip()[0] != ";"]
     if not filled or not lines[filled[0]].strip().upper().startswith("ENVI"):
         raise HsiError(f"{name} is not an ENVI header: it does not start with the word ENVI. Check the file.")
@@ -80,6 +87,7 @@ def parse(data: bytes, name: str) -> Header:
         if number < done or not equals or not key:
             continue
         start = number
+        is_list = key in (*NUMBER_LISTS, "band names") or names_wavelengths(key) or names_fwhm(key)
         if value[:1] in ("", ";") and following and lines[following].lstrip().startswith("{"):
             start, value = following, lines[following].strip()
         if value.startswith("{"):
@@ -88,6 +96,11 @@ def parse(data: bytes, name: str) -> Header:
                 raise HsiError(
                     f"{name}: the brace after '{spelled} =' is never closed. Add the missing '}}'."
                 )
+            entry, done = Entry(spelled, found[0], True), found[1]
+        elif is_list and re.match(r"(array)?[\[(]", value):
+            lines[start] = value
+            if not (found := _bracketed(lines, start)):
+                raise HsiError(f"{name}: the bracket after '{spelled} =' is never closed. Close it.")
             entry, done = Entry(spelled, found[0], True), found[1]
         else:
             entry = Entry(spelled, value.partition(";")[0].strip() if key in PLAIN_KEYS else value)
@@ -101,14 +114,19 @@ def listing(key: str, items: Iterable[str]) -> Entry:
     return Entry(key, ", ".join(items), True)
 
 
-def render(header: Header) -> bytes:
+def render(header: Header, code_page: str | None = None) -> bytes:
+    """In UTF-8, unless a code page is given that holds all the text."""
     lines = ["ENVI"]
     for entry in header.values():
         text = entry.text
         if entry.braced and max(map(len, text.split("\n"))) > 2000:  # GDAL drops very long lines
             text = re.sub(r"([^\n]{70}[^,\n]*,) ?(?!;)", "\\1\n ", text)
         lines.append(f"{entry.key} = {{{text}}}" if entry.braced else f"{entry.key} = {text}")
-    return "\n".join([*lines, ""]).encode(errors="replace")
+    text = "\n".join([*lines, ""])
+    try:
+        return text.encode(code_page or "utf-8")
+    except UnicodeError:
+        return text.encode(errors="replace")
 
 
 def wrapped(key: str, unbroken: str) -> Entry:

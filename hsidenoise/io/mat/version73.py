@@ -10,9 +10,17 @@ import numpy as np
 
 from hsidenoise.cube import Array, Native, Window, with_native
 from hsidenoise.errors import HsiError
-from hsidenoise.io.arrays import MAX_ATTRIBUTE_VALUES, Placement, text_of
+from hsidenoise.io.arrays import MAX_ATTRIBUTE_VALUES, PlacedArray, Placement, text_of
 from hsidenoise.io.base import Blueprint, Reader, Selection, reading
-from hsidenoise.io.hdf5 import DatasetWriter, Template, datasets_of
+from hsidenoise.io.hdf5 import (
+    DatasetWriter,
+    Template,
+    check_filters,
+    datasets_of,
+    load_plugins,
+    open_hdf5,
+    packed_chunks,
+)
 from hsidenoise.io.mat.variables import find_cube, metadata_variables, new_place, reversed_place
 
 HEADER = (
@@ -56,25 +64,29 @@ class Mat73Reader(Reader):
     def __init__(self, path: Path, selection: Selection) -> None:
         self.name, self.files = str(path), (path,)
         with reading(self.name, "MAT 7.3"):
-            self.file = h5py.File(path, "r", locking=False)
+            self.file = open_hdf5(path)
             try:
+                load_plugins(datasets := datasets_of(self.file).values())
+                check_filters(self.name, datasets)
                 place, meta, labels = find_cube(path, variables := _variables(self.file), selection)
                 self.dataset = variables[place.name].dataset
                 if not self.file.userblock_size and "MATLAB_class" not in self.dataset.attrs:
                     raise HsiError(f"{path} is plain HDF5, not a MAT file. Rename it to {path.stem}.h5.")
             except BaseException:
-                self.close()
+                self.file.close()
                 raise
         self.place = replace(reversed_place(place), name=self.dataset.name[1:])
         self.shape, self.dtype = place.shape, self.dataset.dtype.newbyteorder("=")
+        self.array = PlacedArray(self.name, self.dataset, self.place, packed_chunks(self.dataset))
         self.block = self.place.block(self.dataset.chunks)
         self.meta = with_native(meta, Native("mat73", Template.of(path, [self.place]), labels))
 
     def read(self, window: Window) -> Array:
         with reading(self.name, "MAT 7.3"):
-            return self.place.read(self.dataset, window)
+            return self.array.read(window)
 
     def close(self) -> None:
+        self.array.close()
         self.file.close()
 
 
@@ -87,8 +99,8 @@ class Mat73Writer(DatasetWriter):
         dtype = plan.stored_type(float16="float32")
         super().__init__(self.path, plan, dtype, template if template and template.suits(as_stored) else None)
 
-    def start(self, path: Path) -> tuple[dict[str, Any], Placement]:
-        return {"userblock_size": 512}, reversed_place(new_place(self.plan))
+    def start(self) -> tuple[h5py.File, Placement]:
+        return h5py.File(self.raw, "w", userblock_size=512), reversed_place(new_place(self.plan))
 
     def describe(self, file: h5py.File, *, is_new: bool) -> None:
         self.needs_header = is_new

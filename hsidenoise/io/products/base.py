@@ -1,7 +1,8 @@
-"""What a product says of itself, where its HDF5 layout departs from the common conventions."""
+"""What a product says of itself, where it departs from the common conventions."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from hsidenoise.cube import Metadata
@@ -25,8 +26,13 @@ class Scene:
 
 @dataclass(frozen=True, kw_only=True)
 class Product:
-    patterns: tuple[str, ...]  # of its cubes' paths, in order of preference
-    axes: str
+    """A product in HDF5 gives `patterns`. One of several files gives `companions` or `read_side_file`."""
+
+    patterns: tuple[str, ...] = ()  # of its cubes' paths, in order of preference
+    axes: str | None = None
     describe: Callable[[Scene, Metadata], Metadata] = lambda scene, meta: meta
     joined: bool = False  # whether its cubes are spectral ranges of one scene
     marker: str = ""  # a path that starts like this must be there too
+    companions: str | None = None  # a pattern for the names of its masks and previews
+    # From a cube's path and its number of bands: what a file beside it says, and that file.
+    read_side_file: Callable[[Path, int], tuple[Metadata, Path] | None] = lambda path, bands: None

@@ -2,4 +2,9 @@
 
 from hsidenoise.io.products.base import Product
 
-PRODUCT = Product(patterns=("reflectance", "radiance"), axes="yxb", marker="sensor_band_parameters/")
+PRODUCT = Product(
+    patterns=("reflectance", "radiance"),
+    axes="yxb",
+    marker="sensor_band_parameters/",
+    companions=r"^EMIT_L\w\w_(MASK|OBS|RFLUNCERT)_",
+)

@@ -21,6 +21,9 @@ def _describe(scene: Scene, meta: Metadata) -> Metadata:
         if low is not None and high is not None:
             lists["scales"] += [(high - low) / 65535] * bands
             lists["offsets"] += [low] * bands
+        elif factor := attributes.number(f"ScaleFactor_{detector}"):  # level 1: stored / factor − offset
+            lists["scales"] += [1 / factor] * bands
+            lists["offsets"] += [0.0 - (attributes.number(f"Offset_{detector}") or 0.0)] * bands
     found: dict[str, Any] = {key: tuple(values) or None for key, values in lists.items()}
     x, y = attributes.number("Product_ULcorner_easting"), attributes.number("Product_ULcorner_northing")
     if x is not None and y is not None:  # the centre of the first pixel

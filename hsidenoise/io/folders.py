@@ -1,0 +1,54 @@
+"""The cubes in a folder, among their headers, labels, masks and notes."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from hsidenoise.errors import HsiError, warn
+from hsidenoise.io.header import data_files_of, header_of
+from hsidenoise.io.inputs import identify
+from hsidenoise.io.products import is_companion
+from hsidenoise.io.registry import WRITTEN, adapter, by_extension
+from hsidenoise.wording import listed
+
+
+def _by_name(paths: list[Path]) -> dict[Path, tuple[str, list[Path]]]:
+    cubes = {path: (kind, [path]) for path in paths if (kind := by_extension(path))}
+    for header in [path for path in cubes if path.suffix.lower() == ".hdr"]:
+        found = data_files_of(header, paths)
+        sharing = [path for path in cubes if path != header and header.stem in (path.name, path.stem)]
+        for path in sharing:
+            if found and by_extension(path) == "envi" and path not in found and header_of(path) == header:
+                del cubes[path]  # notes or a GPS track, under an extension that cubes also have
+        cubes |= {data: ("envi", [data, header]) for data in found}
+        # ENVI also keeps headers beside files of other formats.
+        if found or sharing:
+            cubes.pop(header, None)
+    return cubes
+
+
+def cubes_in(folder: Path) -> list[tuple[str, list[Path]]]:
+    """Each cube's format and files. A broken one counts, so that it is reported."""
+    paths = sorted(each for each in folder.iterdir() if each.name[0] != "." and not each.is_dir())
+    cubes: dict[Path, tuple[str, list[Path]]] = {}
+    skipped = []
+    for path, (kind, files) in _by_name(paths).items():
+        is_scene = not is_companion(path)
+        with suppress(HsiError, OSError):
+            actual, opened = identify(path)
+            if actual not in WRITTEN and opened in (*paths, path):
+                kind, files, path = actual, [opened], opened
+            is_scene = is_scene and adapter(kind).is_scene(path)
+            if not is_scene and by_extension(path) == "envi" and len(files) == 1 and not header_of(path):
+                is_scene = not is_companion(path)  # its header is lost
+        if is_scene:
+            cubes[path] = kind, files
+        else:
+            skipped.append(path.name)
+    # A label, a VRT or a picture that is named after a cube is another view of it.
+    stems = {path.stem for path, (kind, _) in cubes.items() if kind in WRITTEN}
+    for path in [path for path, (kind, _) in cubes.items() if kind not in WRITTEN and path.stem in stems]:
+        skipped.append(path.name)
+        del cubes[path]
+    if skipped:
+        warn(f"{folder}: left out, since they are not scenes of their own: {listed(sorted(set(skipped)))}.")
+    return [cubes[path] for path in sorted(cubes)]

@@ -1,0 +1,123 @@
+"""Writing a cube as HDF5 or NetCDF-4, into a copy of its source where that is of the same kind."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hsidenoise.cube import Metadata, native_of
+from hsidenoise.errors import muted
+from hsidenoise.io import stored
+from hsidenoise.io.arrays import Placement, text_of, with_record
+from hsidenoise.io.base import Blueprint, Writer
+from hsidenoise.io.hdf5.contents import Contents
+from hsidenoise.io.hdf5.conventions import read_metadata
+from hsidenoise.io.hdf5.missing import changed_attributes
+from hsidenoise.io.hdf5.netcdf import lay_out
+from hsidenoise.io.hdf5.new_file import DIMENSIONS, cube_name, describe
+from hsidenoise.io.hdf5.store import DatasetWriter, Template
+
+NETCDF_SUFFIXES = (".nc", ".nc4")
+MAX_ATTRIBUTE_BANDS = 8000  # an attribute holds 64 kB
+
+
+def _set(item: Any, attrs: dict[str, Any]) -> None:
+    for key, value in attrs.items():
+        if value is None:
+            del item.attrs[key]
+        else:
+            item.attrs[key] = np.bytes_(value.encode(errors="replace")) if isinstance(value, str) else value
+
+
+class Hdf5Writer(DatasetWriter):
+    def start(self) -> tuple[h5py.File, Placement]:
+        place = Placement(cube_name(self.plan.meta), "yxb", self.plan.shape)
+        return h5py.File(self.raw, "w", track_order=True), place
+
+    def _describe_new(self, file: h5py.File) -> None:
+        cube, dimensions = self.datasets[0], [DIMENSIONS[axis] for axis in self.parts[0].axes]
+        companions, attrs = describe(self.plan.meta, self.plan.shape, is_netcdf=False)
+        for each in companions:
+            _set(item := file.create_dataset(each.name, data=each.values), each.attrs)
+            if each.name in dimensions:
+                item.make_scale(each.name)
+                cube.dims[dimensions.index(each.name)].attach_scale(item)
+            elif each.dimension:
+                item.dims[0].attach_scale(file[each.dimension])
+        _set(cube, attrs)
+
+    def describe(self, file: h5py.File, *, is_new: bool) -> None:
+        first_band = 0
+        if is_new:
+            self._describe_new(file)
+        for part, dataset in zip(self.parts, self.datasets, strict=True):
+            stored_type = dataset.dtype.newbyteorder("=")
+            _set(
+                dataset, changed_attributes(self.replaced.get(part.name), self.plan, first_band, stored_type)
+            )
+            first_band += part.shape[2]
+        self._record(file, is_netcdf=bool(self.template and self.template.is_netcdf))
+
+    def _record(self, file: h5py.File, *, is_netcdf: bool) -> None:
+        """Store whatever the file does not yet say."""
+        meta = self.plan.meta
+
+        def read_back() -> Metadata:
+            return read_metadata(Contents.of(file), self.parts, self.plan.name, is_netcdf=is_netcdf)
+
+        with muted():
+            records, plain = stored.loads(text_of(file.attrs.get(stored.NAME)), self.plan.name), read_back()
+            if meta.wavelengths and not plain.wavelengths and self.plan.shape[2] <= MAX_ATTRIBUTE_BANDS:
+                lists = {
+                    "wavelengths": meta.wavelengths,
+                    "wavelength_units": meta.wavelength_units,
+                    "fwhm": meta.fwhm,
+                }
+                _set(self.datasets[0], {key: value for key, value in lists.items() if value})
+                plain = read_back()
+        file.attrs[stored.NAME] = with_record(records, self.parts[0], self.plan, plain)
+
+
+class NetcdfWriter(Hdf5Writer):
+    """A new NetCDF-4 file, which takes over the contents of a `classic` source."""
+
+    def __init__(self, path: Path, plan: Blueprint, classic: Template | None) -> None:
+        self.classic, dtype = classic, plan.stored_type(float16="float32")
+        super().__init__(path, replace(plan, dtype=dtype), dtype, None)
+
+    def start(self) -> tuple[h5py.File, Placement]:
+        with self._writing():  # a file whose writing failed must not be opened again
+            place = lay_out(self.raw, self.plan, self.classic)
+        return h5py.File(self.raw, "r+"), place
+
+    def describe(self, file: h5py.File, *, is_new: bool) -> None:
+        self._record(file, is_netcdf=True)
+
+
+def _template(path: Path, plan: Blueprint) -> Template | None:
+    """The source, if the output can be a copy of it. Otherwise warns of what is lost."""
+    template, native = plan.native("hdf5"), native_of(plan.meta)
+    if not (template and native):
+        return None
+    wants_netcdf = path.suffix.lower() in NETCDF_SUFFIXES
+    if (wants_netcdf and not template.is_netcdf) or (template.is_classic and not wants_netcdf):
+        plan.cannot_hold(*native.labels)
+        return None
+    return template if template.suits(plan) else None
+
+
+def keeps_valid_values(path: Path, plan: Blueprint) -> bool:
+    with muted():
+        return _template(path, plan) is not None
+
+
+def create(paths: Sequence[Path], plan: Blueprint) -> Writer:
+    path, template = paths[0], _template(paths[0], plan)
+    if path.suffix.lower() not in NETCDF_SUFFIXES:
+        return Hdf5Writer(path, plan, plan.dtype, template)
+    if template and not template.is_classic:
+        return Hdf5Writer(path, plan, plan.stored_type(float16="float32"), template)
+    return NetcdfWriter(path, plan, template)

@@ -1,0 +1,33 @@
+"""What the formats that GDAL reads share. rasterio loads only when one is opened."""
+
+from hsidenoise.io.raster.local import check_aux, open_local
+from hsidenoise.io.raster.reader import RasterReader, ranges
+from hsidenoise.io.raster.side_files import aux_of, read_aux, with_header
+from hsidenoise.io.raster.stack import Plane, Planes, StackReader
+from hsidenoise.io.raster.tags import (
+    BAND_TAGS,
+    DESCRIPTION,
+    FACTOR,
+    HISTORY,
+    IMAGERY_TAGS,
+    units_per_micrometre,
+)
+
+__all__ = [
+    "BAND_TAGS",
+    "DESCRIPTION",
+    "FACTOR",
+    "HISTORY",
+    "IMAGERY_TAGS",
+    "Plane",
+    "Planes",
+    "RasterReader",
+    "StackReader",
+    "aux_of",
+    "check_aux",
+    "open_local",
+    "ranges",
+    "read_aux",
+    "units_per_micrometre",
+    "with_header",
+]
