@@ -4,15 +4,17 @@ import numpy as np
 import scipy.ndimage
 
 from hsidenoise.cube import Array
-from hsidenoise.noise import lines
+from hsidenoise.noise.stripes import lines
 from hsidenoise.noise.flags import Flags, by_band
-from hsidenoise.noise.mixture import Mixture
+from hsidenoise.noise.mixture import MIN_SIGMA, Mixture
+from hsidenoise.noise.spikes import find_spikes
 from hsidenoise.threads import Pool, blocks
 
 WIDE_STRIPE = 2  # times the usual step from one pixel to the next
 SORTING_NETWORK = [
     divmod(pair, 10) for pair in (2, 13, 46, 57, 4, 15, 26, 37, 1, 23, 45, 67, 24, 35, 14, 36, 12, 34, 56)
 ]
+MAX_PHOTONS = 5  # beyond a band's range, past which a value is a cosmic ray
 SCENE_IN_LINES = 0.25  # the variance that the scene leaves in a line's median, relative to the noise's
 
 
@@ -57,6 +59,20 @@ def _wide_stripes(smooth: Array, axis: int) -> Array:
     return bumps * (np.abs(bumps) > WIDE_STRIPE * np.abs(steps - middle).mean((0, 1)))
 
 
+def _from_few_photons(cube: Array, flags: Flags, photon: Array) -> tuple[Array, Mixture, list[Array]]:
+    """As `first_guess`, from means, since the median of such counts is zero."""
+    valid, bands = flags.valid.astype(np.float32), cube.shape[2]
+    count = np.maximum(valid.sum((0, 1)), 1)
+    level = (cube * valid).sum((0, 1)) / count
+    counts = np.minimum(cube - level, MAX_PHOTONS * photon + 1) * valid / photon.astype(np.float32)
+    near, cover = (scipy.ndimage.uniform_filter(each, (3, 3, 9)) for each in (counts, valid))
+    prediction = (level + photon * near / np.maximum(cover, 0.1)).astype(np.float32)
+    variance = np.maximum(((counts - near) ** 2 * valid).sum((0, 1)) / count * photon**2, MIN_SIGMA**2)
+    rare = np.full(bands, 1e-4)
+    mixture = Mixture(variance, np.zeros(bands), level, rare, rare, rare, photon)
+    return prediction, mixture, [np.zeros((length, bands), np.float32) for length in cube.shape[1::-1]]
+
+
 def first_guess(
     cube: Array, flags: Flags, pool: Pool, strides: tuple[int, int]
 ) -> tuple[Array, Mixture, list[Array]]:
@@ -64,6 +80,8 @@ def first_guess(
 
     It comes from the pixels `strides` away, corrected by how the neighbouring bands depart from theirs.
     """
+    if flags.photon is not None:
+        return _from_few_photons(cube, flags, flags.photon)
     rows, columns, bands = cube.shape
     plain = flags.valid & (flags.sides == 0)
     some = slice(None, None, rows * columns // 4000 | 1)
@@ -96,6 +114,8 @@ def first_guess(
     pool.map(predict, blocks(rows, columns * bands))
     *medians, size = by_band(pool.map(measure, range(bands)))
     variance = np.maximum(1.4826 * size.astype(float), np.maximum(flags.step / 2, 0.01)) ** 2
+    at, added = find_spikes(prediction, centre, np.sqrt(variance), np.ones((rows, columns), bool))
+    prediction[at] -= added
     offsets = []
     for length, median, count in zip((rows, columns), medians[::2], medians[1::2], strict=True):
         found = np.zeros(median.shape, np.float32)

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.cube import Array
-from hsidenoise.noise import lines
+from hsidenoise.noise.stripes import lines
 from hsidenoise.noise.limits import limit_sides, sort_out_runs
 from hsidenoise.noise.mixture import Mixture
+from hsidenoise.noise.photons import photon_size
 from hsidenoise.threads import Pool
 
 FAR = 2.5  # standard deviations from a limit, past which hardly a value is clipped
+MIN_ROOT_COUNT = 1.5  # the square root of the count a value from which a line of zeros stands out
 PRIOR = 200  # values that the other limit's share counts for
 
 
@@ -24,6 +26,7 @@ class Flags:
     dead: tuple[Array, Array]
     spike_share: Array
     step: Array  # that each band is rounded to
+    photon: Array | None  # what one adds to a value, where they are few
 
 
 def flag_values(cube: Array, missing: Array | None, pool: Pool) -> Flags:
@@ -37,11 +40,19 @@ def flag_values(cube: Array, missing: Array | None, pool: Pool) -> Flags:
         values = image(band)
         return (*lines.stuck_columns(values), *lines.stuck_columns(values.T))
 
+    if (photon := photon_size(cube, valid)) is not None and np.median(
+        cube.std((0, 1)) / photon
+    ) < MIN_ROOT_COUNT:
+        # Runs of zeros are then neither dead lines nor a limit.
+        dead = np.zeros(cube.shape[1:], bool), np.zeros(cube.shape[::2], bool)
+        return Flags(valid, np.zeros(cube.shape, np.int8), dead, *np.zeros((2, len(bands))), photon)
     found = by_band(pool.map(stuck, bands))
     dead = lines.dead_lines(*found[:2]), lines.dead_lines(*found[2:])
     valid &= ~dead[0]
     valid &= ~dead[1][:, None]
     sides, spikes, step = by_band(pool.map(lambda band: limit_sides(image(band)), bands))
+    if photon is not None:
+        sides[sides < 0] = 0
     for piled in (sides < 0, sides > 0, spikes):
         if piled.any():
             scene, lone = sort_out_runs(piled, valid)
@@ -49,7 +60,7 @@ def flag_values(cube: Array, missing: Array | None, pool: Pool) -> Flags:
             sides[lone], spikes[lone] = 0, piled[lone]
     spike_share = spikes.sum((0, 1)) / np.maximum(valid.sum((0, 1)), 1)
     valid &= ~spikes
-    return Flags(valid, sides, dead, spike_share, step)
+    return Flags(valid, sides, dead, spike_share, step, photon)
 
 
 def by_band(results: list[tuple[Any, ...]]) -> list[Array]:

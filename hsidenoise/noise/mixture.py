@@ -1,6 +1,6 @@
 """The noise in one value: Gaussian and clipped at the limits, or else an impulse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from hsidenoise.cube import Array
 
 MIN_SIGMA = 1e-4  # of a band's range; float32 cannot whiten further
 MIN_SHARE = 1e-5
+MIN_COUNT_SHARE = 0.2  # of a band's mean count; a darker prediction is too unsure to go by
 # Expectation-maximisation creeps where clipping hides impulses; longer steps reach the same end sooner.
 OVER_RELAXATION = 2.0
 
@@ -51,6 +52,7 @@ class Mixture:
     low: Array  # shares of impulses on the lower limit, on the upper limit, and of any value
     high: Array
     anywhere: Array
+    photon: Array | None = None  # what one adds to a value, where they are few; `slope` is then 0
 
     @property
     def impulse_share(self) -> Array:
@@ -73,7 +75,7 @@ class Mixture:
             new = np.maximum(total / count, MIN_SHARE)
             shares.append(np.maximum(new * np.clip(new / old, 0.5, 1.05) ** (OVER_RELAXATION - 1), MIN_SHARE))
         slope = self.slope
-        if with_slope:
+        if with_slope and self.photon is None:
             curvature = np.maximum(statistics.lever_squared - statistics.lever**2 / inliers, 1e-9)
             slope = (
                 slope + (statistics.lever_excess - statistics.excess * statistics.lever / inliers) / curvature
@@ -82,7 +84,16 @@ class Mixture:
             slope = np.clip(slope * np.clip(1 - 18 / np.maximum(slope**2 * curvature, 1e-9), 0, 1), 0, 50)
         variance = np.maximum(self.variance * statistics.variance_ratio, MIN_SIGMA**2)
         overshoot = np.maximum(np.sum(shares, axis=0) / 0.9, 1)
-        return Mixture(variance, slope, statistics.level / inliers, *(share / overshoot for share in shares))
+        low, high, anywhere = (share / overshoot for share in shares)
+        return replace(
+            self,
+            variance=variance,
+            slope=slope,
+            level=statistics.level / inliers,
+            low=low,
+            high=high,
+            anywhere=anywhere,
+        )
 
 
 class Posterior(NamedTuple):
@@ -105,6 +116,28 @@ class Likelihood:
         self.slope, self.level = row(mixture.slope), row(mixture.level)
         self.pile_mean = row((mixture.high + mixture.low) / 2 / inliers)
         self.pile_tilt = row((mixture.high - mixture.low) / 2 / inliers)
+        self.photon = None if mixture.photon is None else row(mixture.photon)
+
+    def _expected_count(self, prediction: Array) -> Array:
+        """In photons, with read noise counted as more of them."""
+        mean = np.square(self.sigma / self.photon)
+        return np.maximum(mean + (prediction - self.level) / self.photon, MIN_COUNT_SHARE * mean)
+
+    def surprise(self, error: Array, prediction: Array) -> Array:
+        """`error` over its standard deviation, and for photons with its upper tail made about Gaussian.
+
+        That takes 2·(√k − √λ) for a count k, which Freeman and Tukey (1950) show to have unit variance.
+        """
+        if self.photon is None:
+            return error / (self.sigma * self.spread(prediction))
+        expected, excess = self._expected_count(prediction), error / self.photon
+        return 2 * excess / (np.sqrt(expected) + np.sqrt(expected + np.maximum(excess, 0)))
+
+    def relative_sigma(self, prediction: Array) -> Array:
+        """As `spread`, for photons too."""
+        if self.photon is None:
+            return self.spread(prediction)
+        return np.sqrt(self._expected_count(prediction)) * self.photon / self.sigma
 
     def spread(self, prediction: Array) -> Array:
         """Each value's standard deviation relative to its band's."""
@@ -134,8 +167,9 @@ class Likelihood:
         spread = self.spread(prediction)
         sigma = spread * self.sigma
         error = values - prediction
+        surprise = None if self.photon is None else self.surprise(error, prediction)
         error /= sigma
-        against = np.exp(np.minimum(0.5 * error * error, 50))
+        against = np.exp(np.minimum(0.5 * np.square(error if surprise is None else surprise), 50))
         against *= self.odds
         against *= spread
         against += 1
@@ -168,6 +202,8 @@ class Likelihood:
             *(clipped, low, high),
             *map(total, (weight * prediction, weighted, weighted * lever, excess * lever)),
         ]
+        if self.photon is not None:
+            spread = np.square(self.relative_sigma(prediction))
         return Posterior(
             score * sigma,
             efficiency,

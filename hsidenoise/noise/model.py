@@ -4,35 +4,62 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray, PerBand, PerLine
+from hsidenoise.cube import Array, PerBand, PerLine
 from hsidenoise.noise.correlation import Correlation
 from hsidenoise.noise.mixture import Mixture
+
+AXIS_TOLERANCE = 0.3  # degrees
 
 
 @dataclass(frozen=True)
 class LineOffsets:
-    """Pairs are for columns, then rows."""
+    """The offsets of a few lines. Pairs are for columns, then rows."""
 
     offsets: tuple[PerLine, ...]
     probability: tuple[PerLine, ...]  # that an offset is not zero
-    dense_axis: int | None = None  # the axis along which every line has one
 
-    def removed(self, cube: CubeArray, rows: slice) -> CubeArray:
-        values = cube[rows] - self.offsets[0]
-        values -= self.offsets[1][rows, None]
-        return values
+
+@dataclass(frozen=True, kw_only=True)
+class Pattern:
+    """What is known of stripes or banding that cover a picture. Their values stay in the workspace."""
+
+    angle: float  # of the lines, in degrees clockwise from the rows
+    level: PerBand  # root mean square
+    period: float | None = None  # of a wave along the lines, in pixels
+    shared: bool = False  # by bands, or else each band has its own
+    removed: bool = True  # or else they could not be told from the scene, or were too faint to risk it
+    margin: float = 0.0  # by which what is left of it may lift the noise's largest eigenvalue
+    gains: PerLine | None = None  # each line's relative gain error
+
+    @property
+    def axis(self) -> int | None:
+        """0 if the lines are columns, 1 if they are rows."""
+        return next(
+            (axis for axis in (0, 1) if abs((self.angle + 90 * axis) % 180 - 90) <= AXIS_TOLERANCE), None
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseModel:
-    """y = x + a column's offset + a row's offset + n, with n drawn from `mixture`."""
+    """y = x + patterns + the offsets of a few lines + n.
+
+    Each n is drawn from `mixture`. Its Gaussian part has the covariance diag(σ)·R·diag(σ) among the bands,
+    and `correlation` among the pixels.
+    """
 
     mixture: Mixture
     leverage: PerBand  # the share that a value has in its own estimate
-    correlation: Correlation
     stripes: LineOffsets
+    correlation: Correlation = Correlation()
+    band_roots: tuple[Array, Array] | None = None  # R^½ and R^-½, unless R = I
+    patterns: tuple[Pattern, ...] = ()
+    noisy: tuple[PerLine, ...] = ()  # masks of the columns and of the rows that get no weight
 
     @property
     def sigma(self) -> PerBand:
         """Each band's Gaussian standard deviation: a leave-one-out error has the variance σ²/(1 − h)."""
         return np.sqrt(self.mixture.variance * (1 - self.leverage))
+
+    def decorrelated(self, spectra: Array) -> Array:
+        """Spectra of unit noise, with that noise made independent among the bands."""
+        return spectra @ self.band_roots[1].astype(np.float32) if self.band_roots else spectra

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from hsidenoise.cube import Array, PerBand, PerLine
-from hsidenoise.noise import lines
+from hsidenoise.noise.stripes import lines
 from hsidenoise.noise.flags import cap_piles
 from hsidenoise.noise.mixture import MIN_SIGMA, Likelihood, Statistics
 from hsidenoise.noise.model import LineOffsets, NoiseModel
-from hsidenoise.noise.subspace import Subspace, line_centres
+from hsidenoise.noise.subspace import Subspace
 from hsidenoise.noise.workspace import Workspace
 from hsidenoise.threads import blocks
 
@@ -39,7 +39,7 @@ def _score_values(work: Workspace, noise: NoiseModel) -> tuple[Statistics, tuple
         by_column = np.zeros((2, columns, bands), np.float32)
         for each in blocks(len(batch), columns * bands):
             run = slice(batch.start + each.start, batch.start + each.stop)
-            values = noise.stripes.removed(work.cube, run)
+            values = work.destriped(noise.stripes, run)
             posterior = likelihood(values, work.prediction[run], work.flags.valid[run], work.flags.sides[run])
             work.observation[run], work.pixel_variance[run] = posterior.score, posterior.pixel_variance
             by_row[:, run] = into_parts @ posterior.score, into_parts @ posterior.weight
@@ -56,29 +56,19 @@ def _score_values(work: Workspace, noise: NoiseModel) -> tuple[Statistics, tuple
 
 
 def _refit_lines(
-    work: Workspace,
-    noise: NoiseModel,
-    subspace: Subspace,
-    sums: tuple[Array, Array],
-    variance: PerBand,
-    rough: bool,
+    noise: NoiseModel, subspace: Subspace, sums: tuple[Array, Array], variance: PerBand
 ) -> LineOffsets:
     offsets, probability = list(noise.stripes.offsets), list(noise.stripes.probability)
-    dense_axis = noise.stripes.dense_axis
     for axis, (score, weight) in enumerate(sums):
-        if work.cube.shape[axis] < lines.MIN_LINE_LENGTH:
-            continue
-        old = offsets[axis]
-        shift, error_variance = lines.line_means(score, weight, variance, noise.correlation.inflation(axis))
-        if rough and dense_axis is None and len(old) >= lines.MIN_LINE_LENGTH:
-            dense_axis = axis if lines.are_all_striped(old[:, None] * weight + score, weight) else None
-        if axis == dense_axis and subspace.rank:
-            profiles = np.squeeze(line_centres(work.prediction, work.present, axis)) + old + shift
-            new, probability[axis] = lines.dense_offsets(profiles, error_variance, subspace.spectra)
-        else:
-            new, probability[axis] = lines.stripe_offsets(old + shift, error_variance, subspace.spectra)
-        offsets[axis] = new.astype(np.float32)
-    return LineOffsets(tuple(offsets), tuple(probability), dense_axis)
+        if len(offsets[1 - axis]) >= lines.MIN_LINE_LENGTH:
+            shift, error_variance = lines.line_means(
+                score, weight, variance, noise.correlation.inflation(axis)
+            )
+            new, probability[axis] = lines.stripe_offsets(
+                offsets[axis] + shift, error_variance, subspace.spectra
+            )
+            offsets[axis] = new.astype(np.float32)
+    return LineOffsets(tuple(offsets), tuple(probability))
 
 
 def observe(
@@ -89,9 +79,7 @@ def observe(
     While the fit is `rough`, its errors hold too much scene to show the noise's finer traits.
     """
     statistics, sums = _score_values(work, noise)
-    stripes = _refit_lines(
-        work, noise, subspace, sums, noise.mixture.variance * statistics.variance_ratio, rough
-    )
+    stripes = _refit_lines(noise, subspace, sums, noise.mixture.variance * statistics.variance_ratio)
     moves: list[PerLine] = [
         new - old for new, old in zip(stripes.offsets, noise.stripes.offsets, strict=True)
     ]

@@ -6,13 +6,28 @@ from functools import reduce
 import numpy as np
 import scipy.linalg
 
-from hsidenoise.cube import Array
+from hsidenoise.cube import Array, CubeArray, PerBand, PixelMask
 from hsidenoise.threads import Pool, blocks
 
 MAX_RANK = 48
 STRONG = 2.0  # noise variances above the edge; weaker directions are found better in local sums
-SCENE = 5  # times the median singular value
 COARSE = 3  # the edge of those sums
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """Noise with the covariance Σ = diag(sigma)·R·diag(sigma) among the bands, and the way to Σ = I."""
+
+    sigma: PerBand
+    roots: tuple[Array, Array] | None = None  # R^½ and R^-½, unless R = I
+
+    def apply(self, spectra: Array) -> Array:
+        scaled = spectra / self.sigma.astype(spectra.dtype)
+        return scaled @ self.roots[1].astype(spectra.dtype) if self.roots else scaled
+
+    def undo(self, spectra: Array) -> Array:
+        mixed = spectra @ self.roots[0].astype(spectra.dtype) if self.roots else spectra
+        return mixed * self.sigma.astype(spectra.dtype)
 
 
 @dataclass(frozen=True)
@@ -22,7 +37,7 @@ class Subspace:
     mean: Array
     basis: Array
     variances: Array
-    sigma: Array  # what the bands were divided by
+    whitening: Whitening
 
     @property
     def rank(self) -> int:
@@ -40,7 +55,16 @@ class Subspace:
     @property
     def spectra(self) -> Array:
         """The directions in the cube's own units."""
-        return self.basis * self.sigma[:, None]
+        return self.whitening.undo(self.basis.T).T
+
+    @property
+    def projection(self) -> Array:
+        """The bands × rank matrix that takes a spectrum, less the mean, to its eigen-images' values."""
+        return self.whitening.apply(np.eye(len(self.mean))) @ self.basis
+
+    def leverage(self, gains: Array) -> PerBand:
+        """The share of each band's noise that stays in an estimate whose images have these gains."""
+        return (self.spectra / self.whitening.sigma[:, None]) ** 2 @ gains
 
 
 def noise_edge(bands: int, pixels: float) -> float:
@@ -53,7 +77,7 @@ def _covariance(cube: Array, centre: Array, present: Array, edge: int, pool: Poo
     rows, columns, bands = cube.shape
 
     def product(run: slice) -> Array:
-        block = (cube[run] - centre[run]) * present[run, :, None]
+        block = (cube[run] - centre) * present[run, :, None]
         if edge > 1:
             block = reduce(np.add, (block[i : len(block) - edge + 1 + i] for i in range(edge)))
             block = reduce(np.add, (block[:, i : columns - edge + 1 + i] for i in range(edge)))
@@ -83,58 +107,39 @@ def _above(covariance: Array, floor: float, beside: Array) -> Array:
     return vectors[:, values > floor][:, ::-1]
 
 
-def line_centres(cube: Array, present: Array, along: int | None) -> Array:
-    """The mean spectrum, or that of each line that runs along an axis. It broadcasts to the cube."""
-    kept = {None: "", 0: "j", 1: "i"}[along]
-    counts = np.maximum(np.einsum(f"ij->{kept}", weights := present.astype(np.float32)), 1)
-    means = np.einsum(f"ij,ijk->{kept}k", weights, cube, optimize=True) / counts[..., None]
-    if along is not None:  # an empty line would stand out
-        means[~present.any(along)] = line_centres(cube, present, None)
-    return means[:, None] if along == 1 else means
-
-
-def _striped_centres(
-    cube: Array, sigma: Array, present: Array, mean: Array, along: int, offsets: Array
-) -> Array:
-    """The lines' means without their few strong patterns, which are scene."""
-    centres, scale = line_centres(cube, present, along), np.hypot(offsets.std(0), 0.2 * sigma)
-    means = (centres - mean).reshape(offsets.shape) / scale
-    _, values, patterns = np.linalg.svd(means + offsets / scale, full_matrices=False)
-    patterns = patterns[values > SCENE * np.median(values)]
-    return centres - (means @ patterns.T @ patterns * scale).reshape(centres.shape).astype(np.float32)
+def mean_spectrum(cube: CubeArray, present: PixelMask) -> PerBand:
+    weights = present.astype(np.float32)
+    return (weights[:, None] @ cube).sum((0, 1), dtype=float).astype(np.float32) / max(weights.sum(), 1)
 
 
 def find_subspace(
-    cube: Array,
-    sigma: Array,
-    present: Array,
-    repeats: float,
+    cube: CubeArray,
+    whitening: Whitening,
+    present: PixelMask,
     pool: Pool,
     *,
+    repeats: float,
+    margin: float,
     smooth: bool,
-    striped: tuple[int, Array] | None,
 ) -> Subspace:
-    """The eigenvectors of Σ^-½·C·Σ^-½ whose eigenvalues exceed `noise_edge`, with Σ = diag(`sigma`²).
+    """The eigenvectors of Σ^-½·C·Σ^-½ whose eigenvalues exceed `noise_edge` by `margin`.
 
     C is the bands × bands covariance of `cube` over the `present` pixels, `repeats` of which count as one
-    independent one. This is HySime's subspace (Bioucas-Dias and Nascimento 2008) with the rank rule of
-    random matrix theory.
-
-    `striped` is an axis along which all lines have offsets, and those found so far. What is left of them
-    in the lines' means would pass for signal.
+    independent one, and Σ is the noise's. This is HySime's subspace (Bioucas-Dias and Nascimento 2008) with
+    the rank rule of random matrix theory. With `smooth`, faint directions are sought in local sums too.
     """
-    bands, whiten = cube.shape[2], np.outer(sigma, sigma)
-    mean = line_centres(cube, present, None)
-    centre = np.broadcast_to(
-        mean if striped is None else _striped_centres(cube, sigma, present, mean, *striped), cube.shape
-    )
-    plain, count = _covariance(cube, centre, present, 1, pool)
-    plain /= whiten
-    edge = noise_edge(bands, count / repeats)
+    bands, mean = cube.shape[2], mean_spectrum(cube, present)
+
+    def whitened(edge: int) -> tuple[Array, float]:
+        covariance, count = _covariance(cube, mean, present, edge, pool)
+        return whitening.apply(whitening.apply(covariance).T), count
+
+    plain, count = whitened(1)
+    edge = noise_edge(bands, count / repeats) + margin
     basis = _above(plain, edge + STRONG * smooth, np.zeros((bands, 0)))
     if smooth and basis.shape[1] < MAX_RANK:
-        coarse, coarse_count = _covariance(cube, centre, present, COARSE, pool)
-        for covariance, floor in ((coarse / whiten, noise_edge(bands, coarse_count)), (plain, edge)):
+        coarse, coarse_count = whitened(COARSE)
+        for covariance, floor in ((coarse, noise_edge(bands, coarse_count) + margin), (plain, edge)):
             basis = np.hstack([basis, _above(covariance, floor, basis)])
     basis = basis[:, :MAX_RANK]
-    return Subspace(mean, basis, np.einsum("bk,bk->k", basis, plain @ basis), sigma)
+    return Subspace(mean, basis, np.einsum("bk,bk->k", basis, plain @ basis), whitening)

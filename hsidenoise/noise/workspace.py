@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray, CubeMask
+from hsidenoise.cube import CubeArray, CubeMask, PerLine
 from hsidenoise.noise.flags import flag_values
+from hsidenoise.noise.model import LineOffsets
 from hsidenoise.threads import Pool, blocks
 
 
@@ -21,3 +22,14 @@ class Workspace:
         self.prediction = np.empty_like(cube)  # of each value, from all the others
         self.observation = np.empty_like(cube)  # the cube as it would be under Gaussian noise alone
         self.pixel_variance = np.ones((rows, columns), np.float32)  # of the noise, relative to its mean
+        self.pattern: CubeArray | None = None  # Gaussian stripes and banding, once any are found
+
+    def ignore(self, columns: PerLine, rows: PerLine) -> None:
+        self.flags.valid[...] &= ~columns & ~rows[:, None]
+
+    def destriped(self, stripes: LineOffsets, rows: slice) -> CubeArray:
+        values = self.cube[rows] - stripes.offsets[0]
+        values -= stripes.offsets[1][rows, None]
+        if self.pattern is not None:
+            values -= self.pattern[rows]
+        return values

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from hsidenoise.models.auto.patches import Pass
-from hsidenoise.models.auto.residual import restore_areas, restore_smooth
+from hsidenoise.models.auto.features import restore_features
 from hsidenoise.models.auto.spatial import FINE, ROUGH, filter_in_space
 from hsidenoise.models.auto.spectra import refine_spectra
 from hsidenoise.models.base import Problem, Solution, Step
@@ -53,8 +53,7 @@ def denoise(problem: Problem) -> Solution:
     fit = iterate(work, fit, partial(filter_in_space, work, FINE))
     if fit.subspace.rank:
         rebuild(work, fit, refine_spectra(work, fit, fit.images))
-    restore_smooth(work, fit.noise)
-    restore_areas(work, fit.noise)
+    restore_features(work, fit)
     (low, high), margin = work.extremes, MAX_OVERSHOOT * fit.noise.sigma
     np.clip(work.estimate, low - margin, high + margin, out=work.estimate)
     report(1)

@@ -40,9 +40,9 @@ def refine_spectra(work: Workspace, fit: Fit, images: Array) -> Array:
     total = sum(products(run) for run in work.runs)
     gram, cross = np.split(total, [rank], axis=1)
     gram = gram + RIDGE * work.present.sum() * np.eye(rank)
-    fitted = np.linalg.solve(gram, cross / space.sigma).T
+    fitted = np.linalg.solve(gram, space.whitening.apply(cross)).T
     basis = space.basis + fitted - space.basis @ (space.basis.T @ fitted)
     # In these axes the errors of the spectra are independent.
     power, axes = np.linalg.eigh(gram)
-    variance = fit.noise.correlation.repeats * space.sigma[:, None] ** 2 / power
-    return smooth_spectra(basis * space.sigma[:, None] @ axes, variance) @ axes.T
+    variance = fit.noise.correlation.repeats * space.whitening.sigma[:, None] ** 2 / power
+    return smooth_spectra(space.whitening.undo(basis.T).T @ axes, variance) @ axes.T

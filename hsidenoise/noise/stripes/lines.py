@@ -51,19 +51,6 @@ def line_means(sums: Array, counts: Array, variance: Array, inflation: float) ->
     return total / count, np.where(count < MIN_LINE_LENGTH / 2, 100 * variance, error_variance)
 
 
-def are_all_striped(sums: Array, counts: Array) -> bool:
-    """Whether, in some bands, the two halves of nearly every line agree on how it differs from the next."""
-    halves = zip(np.split(sums, 2, axis=1), np.split(counts, 2, axis=1), strict=True)
-    first, second = (np.diff(total.sum(1) / np.maximum(count.sum(1), 1), axis=0) for total, count in halves)
-    seen = counts.min(1) > 1
-    votes = np.sign(first * second) * (seen[1:] & seen[:-1])
-    cast = np.abs(votes).sum(0)
-    agree = votes.sum(0) > np.maximum(0.5 * cast, 3.5 * np.sqrt(cast))
-    # For Gaussian offsets the median square is 0.45 of the mean; for a few large ones, far less.
-    squares = (first + second) ** 2
-    return bool(np.mean(agree & (np.median(squares, axis=0) > 0.2 * squares.mean(0))) > 0.1)
-
-
 def shrink_offsets(measured: Array, variance: Array) -> tuple[Array, Array]:
     """Posterior means of lines × bands offsets, and the chance that each is not zero.
 
@@ -101,24 +88,3 @@ def stripe_offsets(measured: Array, variance: Array, spectra: Array) -> tuple[Ar
             weights = 1 / (variance + 0.25 * (measured - scene) ** 2)
         offsets, chance = shrink_offsets(measured - scene, variance)
     return offsets, chance
-
-
-def dense_offsets(profiles: Array, variance: Array, spectra: Array) -> tuple[Array, Array]:
-    """As `stripe_offsets`, where every line has one. `profiles` are the lines' means, scene included.
-
-    What the scene's spectra cannot explain is offsets. So is the rest, as far as a Wiener filter across
-    the lines finds it to be as white as they are.
-    """
-    profiles, noise = profiles - profiles.mean(0), np.median(variance, axis=0)
-    spectra = spectra[:, : len(spectra) // 2]
-    power = np.maximum(np.diff(profiles, axis=0).var(0) / 2, noise)
-    for _ in range(6):
-        white, basis = profiles / np.sqrt(power), np.linalg.qr(spectra / np.sqrt(power)[:, None])[0]
-        rest = white - white @ basis @ basis.T
-        used, power = power, np.maximum(power * rest.var(0) / np.maximum(1 - (basis**2).sum(1), 0.1), noise)
-    basis = basis @ np.linalg.svd(white @ basis, full_matrices=False)[2].T
-    waves = scipy.fft.dct(white @ basis, axis=0, norm="ortho")
-    waves /= np.maximum(scipy.ndimage.gaussian_filter1d(waves**2, 5, axis=0), 1)
-    gain = 1 - noise / power
-    offsets = (rest + scipy.fft.idct(waves, axis=0, norm="ortho") @ basis.T) * np.sqrt(used) * gain
-    return offsets, (offsets**2 > 9 * variance).astype(float)

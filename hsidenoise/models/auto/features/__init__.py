@@ -1,0 +1,5 @@
+"""Giving back what is significant in the residual and is no known kind of noise."""
+
+from hsidenoise.models.auto.features.restore import restore_features
+
+__all__ = ["restore_features"]

@@ -1,0 +1,76 @@
+"""Estimating a feature once it is found: a map times a signature, or the spectrum of a single pixel."""
+
+import numpy as np
+import scipy.ndimage
+
+from hsidenoise.cube import Array, CubeArray, Image, PerBand, Spectra
+from hsidenoise.noise import column_medians
+
+SIGNATURE_WIDTH = 1.5  # bands, over which a signature's power is judged
+STRIPE_BAND_SHARE, STRIPE_WIDTH, STRIPE_ASPECT = 0.6, 1.0, 3.0
+
+
+def _blur(values: Array, width: float) -> Array:
+    return scipy.ndimage.gaussian_filter1d(values, width, axis=-1, mode="constant", truncate=3)
+
+
+def shrink_spectra(spectra: Spectra) -> Spectra:
+    """The signal in spectra of unit noise: the smooth part and then the rest, each where it stands out.
+
+    The gain is Breiman's (1995) garrote, 1 − (threshold/local power)², which leaves strong parts whole.
+    """
+    result = np.zeros_like(spectra)
+    for width, threshold in ((0, 2.6), (2.0, 4.0), (8.0, 4.0)):
+        rest = spectra - result
+        part = _blur(rest, width) if width else rest
+        noise = 1 / (2 * np.sqrt(np.pi) * width) if width else 1
+        power = _blur(part * part, max(SIGNATURE_WIDTH, width)) / noise
+        result += part * np.maximum(1 - (threshold / np.maximum(power, 1e-6)) ** 2, 0)
+    return result
+
+
+def _shrink_map(picture: Image, width: float) -> Image:
+    """The part of a picture of unit noise that stands out, at the scale `width` and in single pixels."""
+    smooth = scipy.ndimage.gaussian_filter(picture, width, mode="constant", truncate=2.5)
+    noise = min(1, 1 / (4 * np.pi * width**2))
+    smooth *= np.maximum(1 - (3 * noise / np.maximum(smooth * smooth, 1e-9)) ** 2, 0) * (smooth > 0)
+    rest = picture - smooth
+    power = scipy.ndimage.uniform_filter(rest * rest, 3, mode="constant")
+    return smooth + rest * np.maximum(1 - (2.2 / np.maximum(power, 1e-6)) ** 2, 0)
+
+
+def fit_patch(residual: CubeArray, weights: Image, level: int) -> tuple[Image, PerBand]:
+    """A unit map and a signature whose product fits `residual`, by alternating least squares from `weights`."""
+    flat = residual.reshape(-1, residual.shape[2])
+    signature = shrink_spectra(weights.ravel() @ flat / np.linalg.norm(weights))
+    for _ in range(2):
+        if not (strength := np.linalg.norm(signature)):
+            break
+        picture = _shrink_map((flat @ signature / strength).reshape(weights.shape), max(0.6, 0.3 * 2**level))
+        weights = picture if picture.any() else weights
+        signature = shrink_spectra(weights.ravel() @ flat / np.linalg.norm(weights))
+    return weights / np.linalg.norm(weights), signature
+
+
+def is_stripe(picture: Image, signature: PerBand) -> bool:
+    """Whether a feature is a thin, long line in one band: a piece of a stripe."""
+    power = signature**2
+    if power.max() < STRIPE_BAND_SHARE * power.sum():
+        return False
+    places = np.nonzero(picture > 0.3 * picture.max())
+    if len(places[0]) < 2:
+        return False
+    narrow, long = np.sqrt(np.linalg.eigvalsh(np.cov(places, bias=True)) + 1 / 12)
+    return bool(narrow < STRIPE_WIDTH and long > STRIPE_ASPECT * narrow)
+
+
+def without_impulses(spectra: Spectra, usable: Array) -> Spectra:
+    """Spectra of unit noise in which a running median stands for each value that no neighbour supports."""
+    filled = np.where(
+        usable, spectra, _blur(spectra * usable, 1.2) / np.maximum(_blur(usable.astype("f4"), 1.2), 0.02)
+    )
+    median = scipy.ndimage.median_filter(filled, (1, 5), mode="mirror")
+    # A pixel far outside the subspace may be rough too. Impulses hit too few of its bands to move a median.
+    steps = np.where(usable[:, 1:] & usable[:, :-1], np.abs(np.diff(spectra)), np.nan)
+    tolerance = 3 * np.maximum(np.hypot(1, 0.25 * median), column_medians(steps.T)[0][:, None])
+    return np.where(usable & (np.abs(spectra - median) < tolerance), spectra, median)

@@ -1,0 +1,64 @@
+"""Cosmic rays: light added to a few neighbouring bands of a few neighbouring pixels."""
+
+import numpy as np
+
+from hsidenoise.cube import Array, CubeArray, Spectra
+from hsidenoise.threads import blocks
+
+MIN_HEIGHT = 10  # standard deviations of the noise
+MAX_BANDS, MAX_PIXELS_ACROSS = 6, 3
+MIN_BANDS = 12  # with fewer, any material's spectrum is a narrow peak
+_REACH = range(-MAX_PIXELS_ACROSS, MAX_PIXELS_ACROSS + 1, 2)
+_RING = [(i, j) for i in _REACH for j in _REACH if MAX_PIXELS_ACROSS in (abs(i), abs(j))]
+
+
+def top_hat(spectra: Spectra) -> Spectra:
+    """What a morphological opening along the bands takes off: the peaks that are as narrow as a spike."""
+    bands = spectra.shape[-1]
+    width = 1 + min(MAX_BANDS, max(3, bands // 8))
+    opened = np.moveaxis(spectra, -1, 0)
+    for combine in (np.minimum, np.maximum):
+        covered = 1
+        while covered < width:
+            shift = min(covered, width - covered)
+            opened, covered = combine(opened[shift:], opened[:-shift]), covered + shift
+        if combine is np.minimum:
+            opened = np.concatenate([opened[[0] * (width - 1)], opened, opened[[-1] * (width - 1)]])
+    return spectra - np.moveaxis(opened, 0, -1)
+
+
+def find_spikes(
+    cube: CubeArray, level: Array, sigma: Array, suspects: Array
+) -> tuple[tuple[Array, Array], Spectra]:
+    """The spikes in the `suspects`, a mask of pixels: their rows and columns, and what each adds.
+
+    A spike is a narrow peak of `cube` − `level` that is high against both the noise's `sigma` and the
+    spectrum's other peaks, and that the pixels all around do not have.
+    """
+    rows, columns, bands = cube.shape
+    found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, bands), np.float32))]
+    places = np.nonzero(suspects & (bands >= MIN_BANDS))
+    for run in blocks(len(places[0]), bands):
+        row, column = places[0][run], places[1][run]
+        peaks = top_hat(cube[row, column] - level) / sigma
+        pixel, band = np.nonzero(peaks > MIN_HEIGHT)
+        if not len(pixel):
+            continue
+        hit, place = np.unique(pixel, return_inverse=True)
+        row, column, peaks = row[hit], column[hit], peaks[hit]
+        ring = []
+        for i, j in _RING:
+            around = cube[
+                np.abs(rows - 1 - np.abs(rows - 1 - row - i)) % rows,
+                np.abs(columns - 1 - np.abs(columns - 1 - column - j)) % columns,
+            ]
+            ring.append(top_hat(around - level)[place, band] / sigma[band])
+        usual = np.maximum(np.sort(ring, axis=0)[-3], 2 * np.quantile(peaks, 0.6, axis=1)[place])
+        core = np.zeros(peaks.shape, bool)
+        core[place, band] = peaks[place, band] > 3 * usual
+        for _ in range(2):  # its flanks
+            core[:, 1:] |= core[:, :-1] & (peaks[:, 1:] > 2)
+            core[:, :-1] |= core[:, 1:] & (peaks[:, :-1] > 2)
+        found.append((row, column, (core * peaks * sigma).astype(np.float32)))
+    row, column, added = map(np.concatenate, zip(*found, strict=True))
+    return (row, column), added
