@@ -1,7 +1,7 @@
 """The Python API: what the commands do, on arrays and on paths. Bands, rows and columns count from 0."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -104,6 +104,7 @@ def denoise(
     cube: Source,
     *,
     model: str = "auto",
+    strength: float = 1.0,
     sigma: float | None = None,
     nodata: float | None = None,
     bands: Collection[int] | None = None,
@@ -111,8 +112,9 @@ def denoise(
     dtype: DTypeLike | None = None,
     tile: int | None = None,
     threads: int | None = None,
+    return_uncertainty: bool = False,
     **parameters: Any,
-) -> Array:
+) -> Any:
     """Return a denoised copy of a cube, in its own units and type.
 
     Parameters
@@ -120,6 +122,10 @@ def denoise(
     cube
         A rows × columns × bands array, a `Cube` or a path. NaN, infinite, masked and `nodata` values
         get no weight and come back as they were.
+    strength
+        The share of the random noise to remove. Stripes, impulses and dead lines go whole.
+    return_uncertainty
+        Return a pair: the result, and each value's standard error as float32, NaN where there is none.
     sigma
         The Gaussian standard deviation as a share of each band's range, for the models that need one.
         It is measured when not given.
@@ -130,20 +136,25 @@ def denoise(
     """
     settings = Settings(
         model=model,
+        strength=strength,
         parameters=parameters,
         sigma=sigma,
         bands=BandChoice(bands, include_bad_bands),
         dtype=dtype,
         tile=tile,
         threads=threads,
+        uncertainty=return_uncertainty,
     )
     if isinstance(cube, str | os.PathLike):
         check_is_scene(Path(cube))
     with _open(cube, nodata) as source:
         plan = plan_tiles(examine(source, settings))
         solve(plan)
-        assemble(plan, result := ArrayCube(np.empty(source.shape, plan.scene.dtype)))
-        return _masked_like(source, result.data)
+        result = ArrayCube(np.empty(source.shape, plan.scene.dtype))
+        errors = ArrayCube(np.empty(source.shape, np.float32)) if return_uncertainty else None
+        assemble(plan, result, uncertainty=errors)
+        denoised = _masked_like(source, result.data)
+        return (denoised, errors.data) if errors else denoised
 
 
 def denoise_file(
@@ -151,6 +162,7 @@ def denoise_file(
     target: PathLike,
     *,
     model: str = "auto",
+    strength: float = 1.0,
     sigma: float | None = None,
     variable: str | None = None,
     axes: str | None = None,
@@ -161,6 +173,7 @@ def denoise_file(
     dtype: DTypeLike | None = None,
     format: str | None = None,
     residual: PathLike | None = None,
+    uncertainty: PathLike | None = None,
     reports: Sequence[PathLike] = (),
     tile: int | None = None,
     threads: int | None = None,
@@ -173,6 +186,7 @@ def denoise_file(
     """Denoise one file of any size into another, as ``hsidenoise denoise`` does. See `denoise`."""
     settings = Settings(
         model=model,
+        strength=strength,
         parameters=parameters,
         sigma=sigma,
         bands=BandChoice(bands, include_bad_bands),
@@ -180,6 +194,7 @@ def denoise_file(
         tile=tile,
         threads=threads,
         max_memory=max_memory,
+        uncertainty=uncertainty is not None,
     )
     job = FileJob(
         source=Path(source),
@@ -188,6 +203,7 @@ def denoise_file(
         selection=Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=_path(wavelengths)),
         format=format,
         residual=_path(residual),
+        uncertainty=_path(uncertainty),
         reports=[Path(each) for each in ([reports] if isinstance(reports, str | os.PathLike) else reports)],
         overwrite=overwrite,
         resume=resume,
@@ -204,6 +220,8 @@ def simulate_noise(
     impulse: Level | None = None,
     stripes: float | None = None,
     dead_lines: float | None = None,
+    artefacts: Mapping[str, float | None] | Collection[str] = (),
+    angle: float | None = None,
     clip: bool = True,
     seed: int = 0,
     nodata: float | None = None,
@@ -212,9 +230,18 @@ def simulate_noise(
 
     `gaussian` is a standard deviation as a share of each band's range and `impulse` a share of the values;
     a pair is a range to draw from for each band. `stripes` and `dead_lines` are shares of the bands.
+    `artefacts` names those of real sensors, with or without strengths: ``{"drift": 0.03}``. Their stripes
+    run `angle` degrees clockwise from the rows.
     """
     recipe = make_recipe(
-        case=case, gaussian=gaussian, impulse=impulse, stripes=stripes, dead_lines=dead_lines, clip=clip
+        case=case,
+        gaussian=gaussian,
+        impulse=impulse,
+        stripes=stripes,
+        dead_lines=dead_lines,
+        clip=clip,
+        artefacts=artefacts,
+        angle=angle,
     )
     with _open(cube, nodata) as source:
         return _load(NoisyCube(source, survey_scene(source), BandChoice(), recipe, seed))

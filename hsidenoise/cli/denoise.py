@@ -71,6 +71,15 @@ def denoise(
         Path, argument("OUT", "The file or folder to write. A file's extension picks its format.")
     ],
     model: Annotated[str, option(None, "NAME", _MODEL)] = RECOMMENDED[0],
+    strength: Annotated[
+        float,
+        option(
+            None,
+            "S",
+            "The share of the random noise to remove, from 0 to 1; by default all. Stripes, impulses and "
+            "dead lines always go whole. Use about 0.7 before ACE or a matched filter.",
+        ),
+    ] = 1.0,
     variable: shared.Variable = None,
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
@@ -90,6 +99,9 @@ def denoise(
     ] = None,
     residual: Annotated[
         Path | None, option(OUTPUT, "FILE", "Also write the removed noise as a cube.")
+    ] = None,
+    uncertainty: Annotated[
+        Path | None, option(OUTPUT, "FILE", "Also write each value's standard error as a cube.")
     ] = None,
     dtype: Annotated[
         str | None, option(OUTPUT, "T", "The output's type, such as float32. By default, the input's.")
@@ -151,6 +163,8 @@ def denoise(
         sigma=sigma,
         bands=shared.band_choice(bands, include_bad_bands),
         dtype=dtype,
+        strength=strength,
+        uncertainty=uncertainty is not None,
         tile=tile,
         threads=threads,
         max_memory=max_memory,
@@ -162,6 +176,7 @@ def denoise(
         selection=Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths),
         format=format,
         residual=residual,
+        uncertainty=uncertainty,
         reports=report or (),
         overwrite=overwrite,
         resume=resume,

@@ -11,6 +11,7 @@ from hsidenoise.wording import counted, shape_text
 EXAMPLES = (
     "hsidenoise simulate-noise clean.tif noisy.tif --case 8 --seed 1",
     "hsidenoise simulate-noise clean.tif noisy.tif --gaussian 0.02:0.08 --stripes 0.3",
+    "hsidenoise simulate-noise clean.tif noisy.tif --gaussian 0.02 --artefact drift=0.03 --angle 78",
 )
 
 
@@ -44,6 +45,23 @@ def simulate_noise(
         float | None,
         option(None, "SHARE", "The share of bands in which 3 to 8% of the columns drop to the minimum."),
     ] = None,
+    artefact: Annotated[
+        list[str] | None,
+        option(
+            None,
+            "NAME[=S]",
+            "An artefact of real sensors, and its strength: offsets, drift, broken, shared, gain, banding, "
+            "flicker, smoothing, interpolation, photons or spikes. May be repeated.",
+        ),
+    ] = None,
+    angle: Annotated[
+        float | None,
+        option(
+            None,
+            "DEGREES",
+            "The direction of the artefacts' stripes, clockwise from the rows. By default 90.",
+        ),
+    ] = None,
     no_clip: Annotated[
         bool, option(None, None, "Let Gaussian noise pass the band's range.", "--no-clip")
     ] = False,
@@ -51,6 +69,7 @@ def simulate_noise(
     variable: shared.Variable = None,
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
+    wavelengths: shared.Wavelengths = None,
     bands: shared.Bands = None,
     include_bad_bands: shared.IncludeBad = False,
     format: shared.Format = None,
@@ -75,10 +94,14 @@ def simulate_noise(
         stripes=stripes,
         dead_lines=dead_lines,
         clip=not no_clip,
+        artefacts=artefact or (),
+        angle=angle,
     )
     choice, output = shared.band_choice(bands, include_bad_bands), Output(target, format)
     with (
-        open_cube(source, Selection(variable=variable, axes=axes, nodata=nodata)) as clean,
+        open_cube(
+            source, Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths)
+        ) as clean,
         terminal.progress(quiet) as progress,
     ):
         check_outputs(output.files, clean.files, overwrite)

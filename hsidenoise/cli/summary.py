@@ -26,4 +26,7 @@ def summary_line(target: Path, record: "RunRecord") -> str:
         reasons = skipped_text(dict(summary.skipped))
         parts.append(f"{counted(len(summary.skipped), 'band')} unchanged ({reasons})")
     parts.append(f"{summary.seconds:.1f} s")
-    return f"wrote {target}: {', '.join(parts)}"
+    line = f"wrote {target}: {', '.join(parts)}"
+    if shares := [each for each in summary.scene_in_residual if each is not None]:
+        line += f"; at most {max(shares):.0%} of what a band lost is scene"
+    return f"{line}. Found {'; '.join(summary.found)}." if summary.found else line

@@ -1,13 +1,27 @@
 """Denoising files, with their reports: what the command and the Python API share."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from hsidenoise.cube import Metadata
 from hsidenoise.errors import HsiError, UsageError, explain, muted, warnings_to
-from hsidenoise.io import Output, Selection, by_extension, check_is_scene, check_outputs, open_cube
+from hsidenoise.io import (
+    Output,
+    ScratchCube,
+    Selection,
+    by_extension,
+    check_is_scene,
+    check_outputs,
+    open_cube,
+)
 from hsidenoise.jobs import folder
-from hsidenoise.jobs.files import denoise_to_file
+from hsidenoise.jobs.files import EXTRAS, denoise_to_file
+from hsidenoise.models import MODELS
 from hsidenoise.pipeline import Cluster, Progress, RunRecord, Settings, silent
 from hsidenoise.report import check_report_names, write_reports
 
@@ -20,14 +34,22 @@ class FileJob:
     selection: Selection = field(default_factory=Selection)
     format: str | None = None
     residual: Path | None = None
+    uncertainty: Path | None = None
     reports: Sequence[Path] = ()
     overwrite: bool = False
     resume: bool = False
     files: list[Path] | None = None  # the target's, where they are not those that its name implies
 
-    def _outputs(self) -> tuple[Output, Output | None]:
+    @property
+    def extras(self) -> dict[str, Path]:
+        """The cubes that are asked for beside the result."""
+        return {layer: path for layer in EXTRAS if (path := getattr(self, layer))}
+
+    def _outputs(self) -> tuple[Output, dict[str, Output]]:
         check_report_names(self.reports)
-        return Output(self.target, self.format, self.files), Output(self.residual) if self.residual else None
+        return Output(self.target, self.format, self.files), {
+            layer: Output(path) for layer, path in self.extras.items()
+        }
 
     @property
     def is_for_folders(self) -> bool:
@@ -35,7 +57,8 @@ class FileJob:
         return self.source.is_dir() and (self.target.is_dir() or not by_extension(self.target))
 
     def paths(self) -> list[Path]:
-        return [*(path for each in self._outputs() if each for path in each.files), *self.reports]
+        output, extras = self._outputs()
+        return [*(path for each in (output, *extras.values()) for path in each.files), *self.reports]
 
     def is_finished(self) -> bool:
         """Whether --resume finds this very job's outputs. They appear whole or not at all."""
@@ -64,16 +87,31 @@ class FileJob:
 
     def run(self, cluster: Cluster | None = None, progress: Progress = silent) -> RunRecord:
         check_is_scene(self.source)
-        with open_cube(self.source, self.selection) as source:
+        with open_cube(self.source, self.selection) as source, ExitStack() as held:
             check_outputs(self.paths(), source.files, self.overwrite)
-            settings = replace(self.settings, measure=bool(self.reports))
-            output, residual = self._outputs()
+            (output, extras), scratch = self._outputs(), dict[str, ScratchCube]()
+            has_page = any(path.suffix.lower() == ".html" for path in self.reports)
+            if has_page and not self.uncertainty and MODELS[self.settings.model].gives_uncertainty:
+                errors = ScratchCube("uncertainty", source.shape, np.dtype("f4"), Metadata())
+                scratch["uncertainty"] = held.enter_context(errors)
+            settings = replace(
+                self.settings, measure=bool(self.reports), uncertainty=bool(self.uncertainty or scratch)
+            )
             record = denoise_to_file(
-                source, settings, output, residual, resume=self.resume, cluster=cluster, progress=progress
+                source,
+                settings,
+                output,
+                extras,
+                scratch=scratch,
+                resume=self.resume,
+                cluster=cluster,
+                progress=progress,
             )
             if self.reports:
-                with muted(), output.reopen() as result:
-                    write_reports(self.reports, record, source, result)
+                held.enter_context(muted())
+                result = held.enter_context(output.reopen())
+                written = held.enter_context(extras["uncertainty"].reopen()) if self.uncertainty else None
+                write_reports(self.reports, record, source, result, written or scratch.get("uncertainty"))
         return record
 
 
@@ -97,19 +135,19 @@ def _attempt(job: FileJob, progress: Progress = silent) -> FileOutcome:
 
 
 def folder_jobs(job: FileJob, recursive: bool) -> list[FileJob]:
-    """`job` names two folders. Its residual and reports name endings for the files beside each output."""
-    extras = [*job.reports, *filter(None, [job.residual])]
+    """`job` names two folders. Its extras and reports name endings for the files beside each output."""
+    extras = [*job.reports, *job.extras.values()]
     if nested := [each for each in extras if each.name != str(each)]:
         raise UsageError(
-            "with folders, a report or residual is written beside each output. "
+            "with folders, a report, residual or uncertainty is written beside each output. "
             f"Give a bare name, not {nested[0]}."
         )
     items, jobs = folder.find_items(job.source, job.target, recursive, job.format), []
     for item in items:
         named = {each: item.stem.with_name(f"{item.stem.name}.{each}") for each in extras}
-        where = {"source": item.source, "target": item.target, "format": item.format, "files": item.outputs}
-        reports = [named[each] for each in job.reports]
-        jobs.append(replace(job, **where, reports=reports, residual=job.residual and named[job.residual]))  # type: ignore[arg-type]
+        where: dict[str, Any] = {"source": item.source, "target": item.target, "files": item.outputs}
+        where |= {layer: named[path] for layer, path in job.extras.items()}
+        jobs.append(replace(job, **where, format=item.format, reports=[named[each] for each in job.reports]))
     folder.check_names(items, (each.paths() for each in jobs))
     return jobs
 
@@ -122,6 +160,7 @@ def _on_a_worker(job: FileJob) -> FileJob:
         source=job.source.absolute(),
         target=job.target.absolute(),
         residual=job.residual and job.residual.absolute(),
+        uncertainty=job.uncertainty and job.uncertainty.absolute(),
         reports=[each.absolute() for each in job.reports],
         selection=replace(job.selection, wavelengths=wavelengths and wavelengths.absolute()),
         files=job.files and [each.absolute() for each in job.files],

@@ -1,6 +1,7 @@
 """From a reader to files on disk."""
 
 import math
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from hsidenoise.cube import with_native
 from hsidenoise.errors import HsiError, warn
-from hsidenoise.io import Blueprint, Output, Reader, Stage, check_space, naming, windows
+from hsidenoise.io import Blueprint, Output, Reader, Stage, Writer, check_space, naming, windows
 from hsidenoise.pipeline import (
     BASE_BYTES,
     Cluster,
@@ -23,6 +24,10 @@ from hsidenoise.pipeline import (
     solve,
 )
 
+EXTRAS = {
+    "residual": "Noise removed by hsidenoise",
+    "uncertainty": "Standard error of values denoised by hsidenoise",
+}
 STREAMING_ROOM = 1_000_000_000  # the most that commands without --max-memory hold for a MAT file
 
 
@@ -40,41 +45,43 @@ def save(source: Reader, output: Output, progress: Progress = silent) -> None:
         output.commit(stage)
 
 
-def _residual_plan(plan: Blueprint, name: str) -> Blueprint:
-    meta = replace(plan.meta, nodata=math.nan, offsets=None, description="Noise removed by hsidenoise")
-    return Blueprint(name, plan.shape, np.dtype("f4"), with_native(meta, None), room=plan.room / 2)
+def _extra_plan(plan: Blueprint, layer: str, name: str) -> Blueprint:
+    """Differences of values have the input's scales, and no offsets."""
+    meta = replace(plan.meta, nodata=math.nan, offsets=None, description=EXTRAS[layer])
+    return Blueprint(name, plan.shape, np.dtype("f4"), with_native(meta, None), room=plan.room)
 
 
 def denoise_to_file(
     source: Reader,
     settings: Settings,
     output: Output,
-    residual: Output | None = None,
+    extras: Mapping[str, Output],
     *,
+    scratch: Mapping[str, Writer],
     resume: bool = False,
     cluster: Cluster | None = None,
     progress: Progress = silent,
 ) -> RunRecord:
-    outputs = [output, residual] if residual else [output]
+    """`extras` are files for some of `EXTRAS`, and `scratch` takes those that only a report needs."""
+    outputs = [output, *extras.values()]
     with ExitStack() as held:
         stages = [held.enter_context(Stage(each.files)) for each in outputs]
         tiles = plan_tiles(examine(source, settings, progress), stages[0].keep, resume)
         plan = tiles.blueprint(str(output.target))
-        plans = (
-            [replace(plan, room=plan.room / 2), _residual_plan(plan, str(residual.target))]
-            if residual
-            else [plan]
-        )
+        plan = replace(plan, room=plan.room / len(outputs))
+        plans = [plan, *(_extra_plan(plan, layer, str(each.target)) for layer, each in extras.items())]
         check_space(output.target, plan.size + tiles.scratch_bytes)
         try:
             with ExitStack() as writing:
                 # Opened first, so that whatever a target cannot hold is said before the long wait.
-                writers = [
+                writer, *others = (
                     writing.enter_context(each.writer(stages[i], plans[i])) for i, each in enumerate(outputs)
-                ]
+                )
                 with naming(output.target):
                     solve(tiles, cluster=cluster, progress=progress)
-                record = assemble(tiles, *writers, progress=progress)
+                record = assemble(
+                    tiles, writer, **dict(zip(extras, others, strict=True)), **scratch, progress=progress
+                )
             for each, stage in reversed(list(zip(outputs, stages, strict=True))):
                 each.commit(stage)
         except (HsiError, KeyboardInterrupt, MemoryError):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsidenoise.cube import Array, Window
+from hsidenoise.cube import Array, Window, holds
 from hsidenoise.errors import HsiError
 from hsidenoise.io import Reader
 from hsidenoise.noise import Noise, Recipe
@@ -14,7 +14,6 @@ from hsidenoise.pipeline import (
     Scaling,
     Survey,
     history_line,
-    holds,
     live_bands,
     merge,
     skipped_text,
@@ -42,11 +41,7 @@ class NoisyCube(Reader):
             clean.dtype.kind != "f" and max(-found.low.min(), found.high.max(), abs(nodata)) <= 2**24
         )
         self.dtype = single if exact and holds(single, nodata) else np.dtype("f8")
-        words = [
-            f"{key}={':'.join(f'{float(v):g}' for v in np.ravel(value))}"
-            for key, value in vars(recipe).items()
-        ]
-        line = history_line("simulate-noise", [*words, f"seed={seed}"])
+        line = history_line("simulate-noise", [*recipe.words(), f"seed={seed}"])
         self.meta = replace(clean.meta, history=(*clean.meta.history, line))
 
     def read(self, window: Window) -> Array:

@@ -4,14 +4,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
 
 from hsidenoise.threads import Pool
 
 if TYPE_CHECKING:
-    from hsidenoise.cube import CubeArray, CubeMask
+    from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask
     from hsidenoise.noise import Findings
 
 
@@ -39,9 +39,13 @@ class Problem:
 
     cube: CubeArray
     missing: CubeMask | None = None
+    _: KW_ONLY
     sigma: float = 0.1
     pool: Pool = field(default_factory=Pool)
     on_step: Callable[[Step], None] = lambda step: None
+    learnt: Any = None  # what the model's own `learn` made of the whole scene, for this tile
+    wants_random: bool = False
+    wants_variance: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,3 +54,40 @@ class Solution:
     steps: int = 1
     converged: bool = True
     findings: Findings | None = None
+    destriped: CubeArray | None = None  # the problem's cube without the patterns that were taken out
+    random: CubeArray | None = None  # the Gaussian or photon noise that was removed
+    variance: CubeArray | None = None  # of each value's error
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some pixels of a scene in some `bands`, as a `Problem` has them."""
+
+    cube: CubeArray
+    missing: CubeMask
+    bands: BandMask
+    first_line: int = 0  # of a strip, in the scene
+    line_of: Array | None = None  # for each of a strip's lines, the one of `cube` that stands for it
+
+
+class Sampler(Protocol):
+    """What a model's `learn` may ask of a scene. No sample is larger than a tile."""
+
+    @property
+    def size(self) -> tuple[int, int]: ...
+
+    def squares(self, count: int, edge: int) -> Iterator[Sample]:
+        """Squares from all over the scene."""
+
+    def mosaic(self) -> Sample | None:
+        """Small squares side by side."""
+
+    def strips(self, axis: int, bands: BandMask) -> Iterator[Sample]:
+        """Overlapping runs of the lines along `axis` (0 for columns), with pixels from their whole length."""
+
+
+class Learnt(Protocol):
+    """What a model's `learn` returns. It is pickled for a cluster."""
+
+    def for_tile(self, rows: Array, columns: Array, bands: BandMask) -> Any:
+        """The part for a tile made of these rows, columns and bands of the scene."""

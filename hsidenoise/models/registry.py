@@ -21,14 +21,16 @@ class Model:
     min_bands: int = 8
     min_pixels: int = 50
     keeps_far_values: bool = False  # whether it copes with lone values far outside a band's range
+    learn: str | None = None  # module:name of what it learns from a whole scene, for all its tiles
+    gives_uncertainty: bool = False
     extra: str | None = None  # the optional package it needs, which is also the extra's name
 
     @property
     def is_installed(self) -> bool:
         return not self.extra or bool(importlib.util.find_spec(self.extra))
 
-    def load(self) -> Callable[..., Any]:
-        module, name = self.function.split(":")
+    def load(self, function: str | None = None) -> Callable[..., Any]:
+        module, name = (function or self.function).split(":")
         return getattr(importlib.import_module(f"hsidenoise.models.{module}"), name)
 
 
@@ -51,6 +53,8 @@ MODELS = {
         min_bands=3,
         min_pixels=16,
         keeps_far_values=True,
+        learn="auto.learn:learn_sensor",
+        gives_uncertainty=True,
     ),
     "nonmfwtnn": Model(
         "Xie and Liu's log-penalised, frequency-weighted tensor norm", _THREE, _LOG | _WEIGHTS, min_bands=3

@@ -1,34 +1,39 @@
-"""Measuring the noise for models that do not do so themselves."""
+"""Measuring the noise without filtering in space: for a whole scene, and for models that do not do so."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hsidenoise.cube import Array
+from hsidenoise.cube import CubeArray, CubeMask, Spectra
 from hsidenoise.noise.findings import Findings, findings_of
-from hsidenoise.noise.fit import SPECTRAL_ITERATIONS, iterate, start_fit
+from hsidenoise.noise.fit import Fit, fit_spectrally
+from hsidenoise.noise.observe import random_part
+from hsidenoise.noise.sensor import FixedPattern
 from hsidenoise.noise.subspace import Subspace
 from hsidenoise.noise.workspace import Workspace
 from hsidenoise.threads import Pool
 
 MIN_MEAN_SIGMA = 1e-3
+MAX_GAIN_ERROR = 0.5
 
 
 class Measurement(NamedTuple):
     subspace: Subspace
     findings: Findings
+    random: CubeArray | None
 
 
-def measure_noise(cube: Array, missing: Array | None, pool: Pool) -> Measurement:
-    """Fit signal and noise without filtering in space."""
+def measure_noise(
+    cube: CubeArray, missing: CubeMask | None, pool: Pool, *, signal: CubeArray | None = None
+) -> Measurement:
+    """With a model's `signal`, this also gives the random noise about that."""
     work = Workspace(cube, missing, pool)
-    fit = start_fit(work)
-    for _ in range(SPECTRAL_ITERATIONS):
-        fit = iterate(work, fit)
-    return Measurement(fit.subspace, findings_of(fit.noise, work.flags))
+    fit = fit_spectrally(work)
+    random = None if signal is None else random_part(work, fit.noise, signal)
+    return Measurement(fit.subspace, findings_of(fit.noise, work.flags), random)
 
 
-def mean_sigma(spectra: Array, missing: Array, pool: Pool) -> float:
+def mean_sigma(spectra: Spectra, missing: Spectra, pool: Pool) -> float:
     """The bands' mean Gaussian standard deviation, from pixels × bands drawn anywhere in a scene."""
     seen = ~missing.all(0)
     rows = int(np.sqrt(len(spectra)))
@@ -37,3 +42,17 @@ def mean_sigma(spectra: Array, missing: Array, pool: Pool) -> float:
     )
     found = measure_noise(np.ascontiguousarray(cube), gaps, pool).findings
     return max(float(found.sigma.mean()), MIN_MEAN_SIGMA)
+
+
+def fixed_pattern(work: Workspace, fit: Fit, axis: int) -> FixedPattern | None:
+    """The part of a fit's patterns that stays the same all along the lines of `axis`."""
+    found = tuple(each for each in fit.noise.patterns if each.removed and each.axis == axis)
+    if work.pattern is None or not found:
+        return None
+    count = np.maximum(work.present.sum(axis), 1)[:, None].astype(np.float32)
+    shift, signal = (
+        (each * work.present[..., None]).sum(axis) / count for each in (work.pattern, work.estimate)
+    )
+    gains = next((each.gains for each in found if each.gains is not None), np.zeros_like(shift))
+    gains = np.clip(gains, -MAX_GAIN_ERROR, MAX_GAIN_ERROR)
+    return FixedPattern(axis=axis, offsets=shift - gains * signal, gains=gains, found=found)

@@ -1,40 +1,58 @@
-"""The noise found in a cube."""
+"""The noise found in a cube, as reports need it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hsidenoise.cube import Array
+from hsidenoise.cube import PerBand, PerLine
 from hsidenoise.noise.flags import Flags
-from hsidenoise.noise.model import NoiseModel
+from hsidenoise.noise.model import NoiseModel, Pattern
 
 # A stripe is listed where it is all but certain, and large enough to see.
 MIN_PROBABILITY, MIN_SIGMAS, MIN_OFFSET = 0.95, 0.5, 0.005
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Findings:
-    """`sigma` and `impulse_share` are per band; the masks are lines × bands."""
+    """Levels are in the units of the cube. What does not apply is zero."""
 
-    sigma: Array
-    impulse_share: Array
-    striped_columns: Array
-    dead_columns: Array
-    striped_rows: Array
-    dead_rows: Array
+    sigma: PerBand
+    impulse_share: PerBand
+    spikes: PerBand  # the cosmic rays that peak in each band
+    gain_error: PerBand  # the standard deviation of the lines' gains
+    band_correlation: PerBand  # of the noise, with the next band's
+    pixel_correlation: PerBand  # and with the next pixel's
+    photon: PerBand  # what one adds to a value, where they are few
+    striped_columns: PerLine
+    dead_columns: PerLine
+    noisy_columns: PerLine
+    striped_rows: PerLine
+    dead_rows: PerLine
+    noisy_rows: PerLine
+    patterns: tuple[Pattern, ...] = ()
 
 
-def findings_of(noise: NoiseModel, flags: Flags) -> Findings:
-    visible = np.maximum(MIN_SIGMAS * noise.sigma, MIN_OFFSET)
+def findings_of(noise: NoiseModel, flags: Flags, spikes: PerBand | None = None) -> Findings:
+    visible, nothing = np.maximum(MIN_SIGMAS * noise.sigma, MIN_OFFSET), np.zeros(len(noise.sigma))
     columns, rows = (
         (probability > MIN_PROBABILITY) & (np.abs(offsets) > visible)
         for probability, offsets in zip(noise.stripes.probability, noise.stripes.offsets, strict=True)
     )
+    noisy = noise.noisy or tuple(np.zeros_like(each) for each in flags.dead)
+    next_band = np.diag(noise.band_roots[0] @ noise.band_roots[0], 1) if noise.band_roots else nothing[1:]
     return Findings(
         sigma=noise.sigma,
         impulse_share=flags.spike_share + (1 - flags.spike_share) * noise.mixture.impulse_share,
+        spikes=nothing if spikes is None else spikes,
+        gain_error=next((each.gains.std(0) for each in noise.patterns if each.gains is not None), nothing),
+        band_correlation=np.append(next_band, 0),
+        pixel_correlation=nothing + max((lags[0] for lags in noise.correlation.lags if lags), default=0),
+        photon=nothing if flags.photon is None else flags.photon,
         striped_columns=columns,
         dead_columns=flags.dead[0],
+        noisy_columns=noisy[0],
         striped_rows=rows,
         dead_rows=flags.dead[1],
+        noisy_rows=noisy[1],
+        patterns=tuple(replace(each, gains=None) for each in noise.patterns),
     )

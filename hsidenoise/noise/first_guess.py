@@ -4,10 +4,10 @@ import numpy as np
 import scipy.ndimage
 
 from hsidenoise.cube import Array
-from hsidenoise.noise.stripes import lines
 from hsidenoise.noise.flags import Flags, by_band
 from hsidenoise.noise.mixture import MIN_SIGMA, Mixture
 from hsidenoise.noise.spikes import find_spikes
+from hsidenoise.noise.stripes import lines
 from hsidenoise.threads import Pool, blocks
 
 WIDE_STRIPE = 2  # times the usual step from one pixel to the next
@@ -83,7 +83,7 @@ def first_guess(
     if flags.photon is not None:
         return _from_few_photons(cube, flags, flags.photon)
     rows, columns, bands = cube.shape
-    plain = flags.valid & (flags.sides == 0)
+    plain = flags.plain
     some = slice(None, None, rows * columns // 4000 | 1)
     sample = np.where(flags.valid.reshape(-1, bands)[some], cube.reshape(-1, bands)[some], np.nan)
     centre, prediction = lines.column_medians(sample)[0], np.empty_like(cube)

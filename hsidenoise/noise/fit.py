@@ -10,22 +10,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray
-from hsidenoise.noise.correlation import Correlation, measure_correlation
+from hsidenoise.cube import Array, CubeArray, PerBand
+from hsidenoise.noise.band_correlation import measure_band_correlation
+from hsidenoise.noise.correlation import measure_correlation
 from hsidenoise.noise.first_guess import first_guess
 from hsidenoise.noise.model import LineOffsets, NoiseModel
 from hsidenoise.noise.observe import observe
-from hsidenoise.noise.band_correlation import measure_band_correlation
+from hsidenoise.noise.stripes.destripe import destripe
 from hsidenoise.noise.stripes.elements import noisy_columns
 from hsidenoise.noise.subspace import COARSE, Subspace, Whitening, find_subspace
-from hsidenoise.noise.stripes.destripe import destripe
 from hsidenoise.noise.workspace import Workspace
 
 # A band that alone carries a direction would otherwise explain its own noise away.
 MAX_LEVERAGE = 0.7
 SPECTRAL_ITERATIONS = 6  # enough for the noise levels to settle
-ROUGH_ITERATIONS = 2
-CORRELATION_ITERATION = 4
+SETTLED = 2  # iterations; until then the errors hold too much scene to show the noise's finer traits
 MIN_BANDS_FOR_CORRELATION = 8  # with fewer, the errors hold scene, which is correlated too
 CORRELATION_BANDS = 12  # that it is measured in
 
@@ -37,41 +36,31 @@ class Fit:
     noise: NoiseModel
     subspace: Subspace
     images: Array
+    gains: Array  # the share that a value of an image has in its own output; it broadcasts to them
     iterations: int
     started: int  # the iterations before the last first guess
 
 
 # Takes a fit whose eigen-images have unit noise, and the last estimate of them. Returns them filtered,
-# and for each the mean share that an input value has in its own output.
+# and their gains.
 ImageFilter = Callable[[Fit, Array], tuple[Array, Array]]
 
 
-def start_fit(work: Workspace, earlier: Fit | None = None) -> Fit:
-    """A first guess, which keeps what an `earlier` fit learnt of the noise's correlation."""
+def start_fit(work: Workspace, known: NoiseModel | None = None, iterations: int = 0) -> Fit:
+    """A first guess. It takes the noise's correlations from `known`, a model of the same sensor."""
     rows, columns, bands = work.cube.shape
-    correlation, iterations = (
-        (earlier.noise.correlation, earlier.iterations) if earlier else (Correlation(), 0)
-    )
     cube = work.cube if work.pattern is None else work.cube - work.pattern
-    work.prediction[...], mixture, offsets = first_guess(cube, work.flags, work.pool, correlation.strides)
+    strides = known.correlation.strides if known else (1, 1)
+    work.prediction[...], mixture, offsets = first_guess(cube, work.flags, work.pool, strides)
     work.estimate[...] = work.prediction
     stripes = LineOffsets(tuple(offsets), tuple(np.zeros(each.shape) for each in offsets))
+    noise = NoiseModel(mixture=mixture, leverage=np.zeros(bands), stripes=stripes)
+    if known:
+        noise = replace(known, mixture=mixture, leverage=noise.leverage, stripes=stripes)
+    empty = Subspace(np.zeros(bands), np.zeros((bands, 0)), np.zeros(0), Whitening(np.sqrt(mixture.variance)))
+    images = np.zeros((rows, columns, 0), np.float32)
     return Fit(
-        noise=NoiseModel(
-            mixture=mixture,
-            leverage=np.zeros(bands),
-            correlation=correlation,
-            stripes=stripes,
-            noisy=earlier.noise.noisy if earlier else (),
-            band_roots=earlier.noise.band_roots if earlier else None,
-            patterns=earlier.noise.patterns if earlier else (),
-        ),
-        subspace=Subspace(
-            np.zeros(bands), np.zeros((bands, 0)), np.zeros(0), Whitening(np.sqrt(mixture.variance))
-        ),
-        images=np.zeros((rows, columns, 0), np.float32),
-        iterations=iterations,
-        started=iterations,
+        noise=noise, subspace=empty, images=images, gains=images, iterations=iterations, started=iterations
     )
 
 
@@ -98,30 +87,46 @@ def rebuild(work: Workspace, fit: Fit, spectra: Array) -> None:
 def _ignore_noisy_elements(work: Workspace, noise: NoiseModel) -> NoiseModel:
     if noise.noisy or noise.mixture.photon is not None:
         return noise
-    cubes = work.cube, work.prediction, work.flags.valid & (work.flags.sides == 0)
-    sigma = np.sqrt(noise.mixture.variance)
-    noisy = tuple(noisy_columns(*(each.swapaxes(0, axis) for each in cubes), sigma) for axis in (0, 1))
+    cubes, sigma = (work.cube, work.prediction, work.flags.plain), np.sqrt(noise.mixture.variance)
+    noisy = tuple(noisy_columns(sigma, *(each.swapaxes(0, axis) for each in cubes)) for axis in (0, 1))
     work.ignore(*noisy)
     return replace(noise, noisy=noisy)
 
 
-def iterate(work: Workspace, fit: Fit, image_filter: ImageFilter | None = None) -> Fit:
-    """Improve everything once. Without a filter, each pixel is estimated from its own spectrum."""
-    bands, age = work.cube.shape[2], fit.iterations - fit.started
-    noise, noise_scale = observe(work, fit.noise, fit.subspace, rough=age < ROUGH_ITERATIONS)
-    if age == 1:
+def _with_band_correlation(
+    work: Workspace, noise: NoiseModel, noise_scale: PerBand
+) -> tuple[NoiseModel, PerBand]:
+    if not (found := measure_band_correlation(work.observation, work.present, noise.correlation.strides)):
+        return noise, noise_scale
+    mixture = replace(noise.mixture, variance=noise.mixture.variance * (found.sigma / noise_scale) ** 2)
+    return replace(noise, mixture=mixture, band_roots=found.roots), found.sigma
+
+
+def _with_pixel_correlation(work: Workspace, noise: NoiseModel) -> NoiseModel:
+    if (bands := work.cube.shape[2]) < MIN_BANDS_FOR_CORRELATION:
+        return noise
+    some = np.s_[..., :: max(1, bands // CORRELATION_BANDS)]
+    residual = (work.observation[some] - work.estimate[some]) * work.flags.valid[some]
+    return replace(noise, correlation=measure_correlation(residual))
+
+
+def iterate(
+    work: Workspace, fit: Fit, image_filter: ImageFilter | None = None, *, measuring: bool = False
+) -> Fit:
+    """Improve everything once. Without a filter, each pixel is estimated from its own spectrum.
+
+    While `measuring`, the noise's correlations are taken from this cube, each in its turn.
+    """
+    age = fit.iterations - fit.started
+    noise, noise_scale = observe(work, fit.noise, fit.subspace, rough=age < SETTLED)
+    if age == SETTLED - 1:
         noise = _ignore_noisy_elements(work, noise)
-    if age == 2:
-        if found := measure_band_correlation(work.observation, work.present, noise.correlation.strides):
-            mixture = replace(
-                noise.mixture, variance=noise.mixture.variance * (found.sigma / noise_scale) ** 2
-            )
-            noise, noise_scale = replace(noise, mixture=mixture, band_roots=found.roots), found.sigma
-    if fit.iterations == CORRELATION_ITERATION - 1 and bands >= MIN_BANDS_FOR_CORRELATION:
-        some = np.s_[..., :: max(1, bands // CORRELATION_BANDS)]
-        residual = (work.observation[some] - work.estimate[some]) * work.flags.valid[some]
-        noise = replace(noise, correlation=measure_correlation(residual))
-    if age == 2 or (age == 4 and work.pattern is not None):
+    if measuring and age == SETTLED:
+        noise, noise_scale = _with_band_correlation(work, noise, noise_scale)
+    if measuring and fit.iterations == SETTLED + 1:
+        noise = _with_pixel_correlation(work, noise)
+    # The second round knows the lines' direction, and the values that stripes made outliers of.
+    if age == SETTLED or (age == SETTLED + 2 and work.pattern is not None):
         noise, noise_scale = destripe(work, noise, fit.subspace, noise_scale)
     repeats = noise.correlation.repeats
     subspace = find_subspace(
@@ -135,10 +140,33 @@ def iterate(work: Workspace, fit: Fit, image_filter: ImageFilter | None = None) 
     )
     fit = replace(fit, noise=noise, subspace=subspace, images=_eigen_images(work, work.observation, subspace))
     if image_filter is None or not subspace.rank:
-        images, gains = fit.images * subspace.gains.astype(np.float32), subspace.gains
+        gains = subspace.gains.astype(np.float32)[None, None]
+        images = fit.images * gains
     else:
         images, gains = image_filter(fit, _eigen_images(work, work.estimate, subspace))
-    noise = replace(noise, leverage=np.minimum(subspace.leverage(gains), MAX_LEVERAGE))
-    fit = replace(fit, noise=noise, images=images, iterations=fit.iterations + 1)
+    noise = replace(noise, leverage=np.minimum(subspace.leverage(gains.mean((0, 1))), MAX_LEVERAGE))
+    fit = replace(fit, noise=noise, images=images, gains=gains, iterations=fit.iterations + 1)
     rebuild(work, fit, subspace.spectra)
+    return fit
+
+
+def fit_spectrally(
+    work: Workspace,
+    known: NoiseModel | None = None,
+    *,
+    iterations: int = SPECTRAL_ITERATIONS,
+    watch: Callable[[Fit], None] = lambda fit: None,
+) -> Fit:
+    """Fit without filtering in space. The noise's correlations are measured, unless they are `known`."""
+    fit = start_fit(work, known)
+    while fit.iterations - fit.started < iterations:
+        watch(fit := iterate(work, fit, measuring=not known))
+        if (
+            not known
+            and fit.iterations == SETTLED + 2 < iterations
+            and fit.noise.correlation.strides != (1, 1)
+        ):
+            fit = start_fit(
+                work, fit.noise, fit.iterations
+            )  # the first guess trusted neighbours that share noise
     return fit

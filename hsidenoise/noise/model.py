@@ -1,6 +1,6 @@
 """The noise model: a small value that can be estimated in one place, pickled, and handed to a tile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class NoiseModel:
     mixture: Mixture
     leverage: PerBand  # the share that a value has in its own estimate
     stripes: LineOffsets
-    correlation: Correlation = Correlation()
+    correlation: Correlation = field(default_factory=Correlation)
     band_roots: tuple[Array, Array] | None = None  # R^½ and R^-½, unless R = I
     patterns: tuple[Pattern, ...] = ()
     noisy: tuple[PerLine, ...] = ()  # masks of the columns and of the rows that get no weight

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsidenoise.cube import Array, PerBand, PerLine
-from hsidenoise.noise.stripes import lines
+from hsidenoise.cube import Array, CubeArray, PerBand, PerLine
 from hsidenoise.noise.flags import cap_piles
 from hsidenoise.noise.mixture import MIN_SIGMA, Likelihood, Statistics
 from hsidenoise.noise.model import LineOffsets, NoiseModel
+from hsidenoise.noise.stripes import lines
 from hsidenoise.noise.subspace import Subspace
 from hsidenoise.noise.workspace import Workspace
 from hsidenoise.threads import blocks
@@ -105,3 +105,15 @@ def observe(
     mixture = replace(mixture, variance=np.maximum(mixture.variance, rounding))
     mixture = cap_piles(mixture, work.cube, work.prediction, work.flags)
     return replace(noise, mixture=mixture, stripes=stripes), noise_scale
+
+
+def random_part(work: Workspace, noise: NoiseModel, signal: CubeArray) -> CubeArray:
+    """The Gaussian or photon noise about `signal`: the residual without stripes, impulses and dead lines."""
+    likelihood, part = Likelihood(noise.mixture, work.cube.shape[1]), np.empty_like(signal)
+
+    def score(run: slice) -> None:
+        values = work.destriped(noise.stripes, run)
+        part[run] = likelihood(values, signal[run], work.flags.valid[run], work.flags.sides[run]).score
+
+    work.pool.map(score, work.runs)
+    return part

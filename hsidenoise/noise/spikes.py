@@ -5,7 +5,7 @@ import numpy as np
 from hsidenoise.cube import Array, CubeArray, Spectra
 from hsidenoise.threads import blocks
 
-MIN_HEIGHT = 10  # standard deviations of the noise
+MIN_SPIKE_HEIGHT = 10  # standard deviations of the noise
 MAX_BANDS, MAX_PIXELS_ACROSS = 6, 3
 MIN_BANDS = 12  # with fewer, any material's spectrum is a narrow peak
 _REACH = range(-MAX_PIXELS_ACROSS, MAX_PIXELS_ACROSS + 1, 2)
@@ -28,7 +28,7 @@ def top_hat(spectra: Spectra) -> Spectra:
 
 
 def find_spikes(
-    cube: CubeArray, level: Array, sigma: Array, suspects: Array
+    cube: CubeArray, level: Array | float, sigma: Array, suspects: Array
 ) -> tuple[tuple[Array, Array], Spectra]:
     """The spikes in the `suspects`, a mask of pixels: their rows and columns, and what each adds.
 
@@ -41,7 +41,7 @@ def find_spikes(
     for run in blocks(len(places[0]), bands):
         row, column = places[0][run], places[1][run]
         peaks = top_hat(cube[row, column] - level) / sigma
-        pixel, band = np.nonzero(peaks > MIN_HEIGHT)
+        pixel, band = np.nonzero(peaks > MIN_SPIKE_HEIGHT)
         if not len(pixel):
             continue
         hit, place = np.unique(pixel, return_inverse=True)

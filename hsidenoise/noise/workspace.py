@@ -5,15 +5,18 @@ import numpy as np
 from hsidenoise.cube import CubeArray, CubeMask, PerLine
 from hsidenoise.noise.flags import flag_values
 from hsidenoise.noise.model import LineOffsets
+from hsidenoise.noise.sensor import FixedPattern
 from hsidenoise.threads import Pool, blocks
 
 
 class Workspace:
     """The one owner of the large arrays. Everything else about a fit is a frozen value."""
 
-    def __init__(self, cube: CubeArray, missing: CubeMask | None, pool: Pool) -> None:
+    def __init__(
+        self, cube: CubeArray, missing: CubeMask | None, pool: Pool, fixed: FixedPattern | None = None
+    ) -> None:
         rows, columns, bands = cube.shape
-        self.cube, self.pool = cube, pool
+        self.cube, self.pool = fixed.corrected(cube) if fixed else cube, pool
         self.runs = blocks(rows, columns * bands)  # of rows, for work that stays in the cache
         self.flags = flag_values(cube, missing, pool)
         self.present = np.asarray(self.flags.valid.any(2))

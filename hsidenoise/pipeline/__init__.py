@@ -1,6 +1,6 @@
 """One scene through one model: `examine`, `plan_tiles`, `solve` and `assemble`, in that order."""
 
-from hsidenoise.cube import holds
+from hsidenoise.pipeline.artefacts import Artefact
 from hsidenoise.pipeline.assembly import RunRecord, Summary, assemble
 from hsidenoise.pipeline.bands import BandChoice, live_bands, skipped_text
 from hsidenoise.pipeline.cluster import Cluster, connect
@@ -17,6 +17,7 @@ from hsidenoise.pipeline.values import Block, merge
 __all__ = [
     "BASE_BYTES",
     "LINES",
+    "Artefact",
     "BandChoice",
     "Block",
     "Cluster",
@@ -32,7 +33,6 @@ __all__ = [
     "default_budget",
     "examine",
     "history_line",
-    "holds",
     "live_bands",
     "merge",
     "plan_tiles",

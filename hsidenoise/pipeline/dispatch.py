@@ -1,16 +1,30 @@
 """Solving the tiles that are not yet in the store, here or on a cluster."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
-from hsidenoise.cube import CubeArray, CubeMask
-from hsidenoise.models import Step
+from hsidenoise.cube import CubeArray, CubeMask, Window
+from hsidenoise.models import MODELS, Step
 from hsidenoise.pipeline.cluster import Cluster
 from hsidenoise.pipeline.plan import Plan
 from hsidenoise.pipeline.survey import Progress, silent
-from hsidenoise.pipeline.task import Job, denoise_tile
+from hsidenoise.pipeline.task import Job, SceneSampler, denoise_tile
 from hsidenoise.pipeline.tiling.store import DiskStore
 from hsidenoise.pipeline.values import Block
+from hsidenoise.threads import thread_pool
+
+
+def _informed(plan: Plan) -> Job:
+    """The job, with what its model learns from the whole scene. A lone tile sees that scene anyway."""
+    scene, model = plan.scene, MODELS[plan.scene.job.model]
+    if not model.learn or len(plan.tiles) in (1, plan.resumed):
+        return scene.job
+    sampler = SceneSampler(
+        source=scene.source, live=scene.live, job=scene.job, places=scene.places, tile_edges=plan.edges
+    )
+    with thread_pool(plan.threads) as pool:
+        return replace(scene.job, learnt=model.load(model.learn)(sampler, pool, **scene.job.parameters))
 
 
 def solve(
@@ -26,7 +40,7 @@ def solve(
     # On a cluster, each worker thread runs a task of its own.
     threads = (scene.settings.threads or 1) if cluster else plan.threads
 
-    def waiting() -> Iterator[tuple[int, tuple[Job, CubeArray, CubeMask, int]]]:
+    def waiting() -> Iterator[tuple[int, tuple[Job, CubeArray, CubeMask, Window, int]]]:
         nonlocal done
         for tile in plan.tiles:
             if tile.number in plan.store:
@@ -35,7 +49,7 @@ def solve(
             if missing.all():
                 done += 1
             else:
-                yield tile.number, (scene.job, values, missing, threads)
+                yield tile.number, (job, values, missing, tile.window, threads)
 
     def on_step(step: Step) -> None:
         nonlocal shown
@@ -44,13 +58,14 @@ def solve(
         progress("denoising", shown)
 
     progress("denoising", 0)
+    job = _informed(plan)
     if cluster:
         results = cluster.run(denoise_tile, waiting(), max(2, plan.spare_bytes // (2 * plan.tile_bytes)))
     else:
         results = ((number, partial(denoise_tile, *call, on_step)) for number, call in waiting())
     try:
         for number, result in results:
-            plan.store.put(number, *result())
+            plan.store.put(number, result())
             done += 1
             progress("denoising", done / total)
     finally:

@@ -1,21 +1,32 @@
 """Each band's noise, gathered from the findings of all tiles."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import Array, Metadata, Shape
+from hsidenoise.cube import CubeArray, CubeMask, Metadata, PerBand, Shape
+from hsidenoise.noise import Pattern
 from hsidenoise.pipeline.task import Outcome
 from hsidenoise.pipeline.tiling.grid import Tile
 
-LINES = {"striped_columns": 1, "dead_columns": 1, "striped_rows": 0, "dead_rows": 0}  # and the axis of each
+# Each kind of line, and the axis that counts it.
+LINES = {
+    "striped_columns": 1,
+    "dead_columns": 1,
+    "striped_rows": 0,
+    "dead_rows": 0,
+    "noisy_columns": 1,
+    "noisy_rows": 0,
+}
+_MEANS = ("impulse_share", "gain_error", "band_correlation", "pixel_correlation")
+SAME_ANGLE, SAME_PERIOD = 4.0, 1.3  # degrees, and a ratio
 
 
 @dataclass(frozen=True)
 class BandNoise:
-    """Counts from 0. `sigma` is a share of the band's range, `noise` the same in stored units."""
+    """Counts from 0. `sigma` is a share of the band's range, and the other levels are in stored units."""
 
     band: int
     wavelength_nm: float | None
@@ -28,43 +39,106 @@ class BandNoise:
     dead_columns: tuple[int, ...] = ()
     striped_rows: tuple[int, ...] = ()
     dead_rows: tuple[int, ...] = ()
+    noisy_columns: tuple[int, ...] = ()
+    noisy_rows: tuple[int, ...] = ()
+    pattern: float | None = None
+    gain_error: float | None = None
+    band_correlation: float | None = None
+    pixel_correlation: float | None = None
+    photon: float | None = None
+    spikes: int | None = None
+    scene_in_residual: float | None = None
+
+
+def _alike(first: Pattern, second: Pattern) -> bool:
+    periods = sorted(each.period or 1e9 for each in (first, second))
+    return (
+        (first.shared, first.removed) == (second.shared, second.removed)
+        and abs((first.angle - second.angle + 90) % 180 - 90) < SAME_ANGLE
+        and periods[1] < SAME_PERIOD * periods[0]
+    )
 
 
 class NoiseTotals:
+    """Sums over the tiles, weighted by their valid values, for the live bands."""
+
     def __init__(self, shape: Shape) -> None:
         bands = shape[2]
-        self.counts, self.variance, self.impulses, self.signal, self.seen = np.zeros((5, bands))
+        self.solved, self.counts, self.signal, self.seen, self.spikes = np.zeros((5, bands))
+        self.sums = {
+            name: np.zeros(bands) for name in ("variance", "photon", "lit", "removed", "scene", *_MEANS)
+        }
         self.votes = {name: np.zeros((shape[axis], bands), np.int16) for name, axis in LINES.items()}
+        self._patterns: list[Pattern] = []  # whose levels are sums of squares
 
     def add_tile(self, tile: Tile, outcome: Outcome) -> None:
-        if found := outcome.findings:
-            self.counts += outcome.counts
-            self.variance += outcome.counts * found.sigma**2
-            self.impulses += outcome.counts * found.impulse_share
-            for name, axis in LINES.items():
-                # A line is listed when over a quarter of the tiles along it found it.
-                self.votes[name][tile.window[axis]] += np.where(getattr(found, name), 3, -1).astype(np.int16)
+        counts = outcome.counts
+        self.solved += counts
+        if outcome.removed_variance is not None and outcome.scene_variance is not None:
+            self.sums["removed"] += counts * outcome.removed_variance
+            self.sums["scene"] += counts * outcome.scene_variance
+        if not (found := outcome.findings):
+            return
+        self.counts += counts
+        self.spikes += found.spikes
+        values = {"variance": found.sigma**2, "photon": found.photon, "lit": found.photon > 0}
+        for name, each in (values | {name: getattr(found, name) for name in _MEANS}).items():
+            self.sums[name] += counts * each
+        for name, axis in LINES.items():
+            # A line is listed when over a quarter of the tiles along it found it.
+            self.votes[name][tile.window[axis]] += np.where(getattr(found, name), 3, -1).astype(np.int16)
+        for pattern in found.patterns:
+            if not (known := next((each for each in self._patterns if _alike(each, pattern)), None)):
+                self._patterns.append(known := replace(pattern, level=np.zeros(len(counts))))
+            known.level[...] += counts * pattern.level**2
 
-    def add_signal(self, values: Array, missing: Array) -> None:
-        self.signal += np.where(missing, 0, values).sum((0, 1), dtype=float)
-        self.seen += (~missing).sum((0, 1))
+    def add_signal(self, values: CubeArray, missing: CubeMask) -> None:
+        """A few rows of each window are enough for a mean."""
+        some = slice(None, None, max(1, len(values) // 16))
+        weight = len(values) / len(values[some])
+        self.signal += weight * np.where(missing[some], 0, values[some]).sum((0, 1), dtype=float)
+        self.seen += weight * (~missing[some]).sum((0, 1))
 
-    def table(self, meta: Metadata, skipped: Mapping[int, str], span: Array) -> list[BandNoise]:
+    @property
+    def patterns(self) -> list[Pattern]:
+        return [
+            replace(each, level=np.sqrt(each.level / np.maximum(self.counts, 1))) for each in self._patterns
+        ]
+
+    @property
+    def lost_scene(self) -> PerBand:
+        """Its standard deviation, as a share of each band's range."""
+        return np.sqrt(self.sums["scene"] / np.maximum(self.solved, 1))
+
+    def _measures(self, live: int, span: float, zero: float) -> dict[str, Any]:
+        count, sums = self.counts[live], {name: float(each[live]) for name, each in self.sums.items()}
+        found: dict[str, Any] = {
+            "scene_in_residual": sums["scene"] / sums["removed"] if sums["removed"] else None
+        }
+        if not count:
+            return found
+        sigma = float(np.sqrt(sums["variance"] / count))
+        return found | {
+            "sigma": sigma,
+            "noise": sigma * span,
+            "snr": float(self.signal[live] / max(self.seen[live], 1) - zero) / (sigma * span),
+            "pattern": span
+            * float(np.sqrt(sum(each.level[live] for each in self._patterns if each.removed) / count)),
+            "photon": span * sums["photon"] / sums["lit"] if sums["lit"] else None,
+            "spikes": int(self.spikes[live]),
+            **{name: float(sums[name] / count) for name in _MEANS},
+            **{name: tuple(np.flatnonzero(each[:, live] > 0).tolist()) for name, each in self.votes.items()},
+        }
+
+    def table(self, meta: Metadata, skipped: Mapping[int, str], span: PerBand) -> list[BandNoise]:
         rows, live, wavelengths = [], 0, meta.wavelengths_nm
         for band in range(len(span) + len(skipped)):
             name = band, wavelengths[band] if wavelengths else None
-            if band in skipped or not self.counts[live]:
+            if band in skipped or not self.solved[live]:
                 rows.append(BandNoise(*name, skipped.get(band, "too few values")))
             else:
-                sigma = float(np.sqrt(self.variance[live] / self.counts[live]))
-                noise, scale = sigma * float(span[live]), meta.scales[band] if meta.scales else 1
-                signal = self.signal[live] / self.seen[live] + (
-                    meta.offsets[band] / scale if meta.offsets and scale else 0
-                )
-                lines: dict[str, Any] = {
-                    key: tuple(np.flatnonzero(each[:, live] > 0).tolist()) for key, each in self.votes.items()
-                }
-                share = float(self.impulses[live] / self.counts[live])
-                rows.append(BandNoise(*name, "denoised", sigma, noise, float(signal / noise), share, **lines))
+                scale = meta.scales[band] if meta.scales else 1
+                zero = -meta.offsets[band] / scale if meta.offsets and scale else 0
+                rows.append(BandNoise(*name, "denoised", **self._measures(live, float(span[live]), zero)))
             live += band not in skipped
         return rows

@@ -24,6 +24,7 @@ class Plan:
 
     scene: Scene
     tiles: Sequence[Tile]
+    edges: tuple[int, int]  # of every tile
     store: Store
     resumed: int  # tiles that an earlier run left in the store
     threads: int
@@ -65,6 +66,8 @@ def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -
     itemsize = max(source.dtype.itemsize, scene.dtype.itemsize)
     fixed, per_pixel = memory.tile_cost(MODELS[settings.model], bands, itemsize)
     fixed += source.resident
+    # The variance and the standard error, and the random noise.
+    per_pixel += 4 * bands * (2 * scene.job.uncertainty + (scene.job.strength < 1))
     for_threads = max(0, int(memory.THREAD_SHARE * (budget - fixed)))
     max_pixels = (budget - fixed - for_threads) // per_pixel
 
@@ -81,10 +84,11 @@ def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -
     if folder and not resume:
         shutil.rmtree(folder, ignore_errors=True)
     store = DiskStore(folder, scene.identity, edges) if folder and len(tiles) > 1 else MemoryStore()
-    tile_bytes = math.prod(edges) * bands * scene.dtype.itemsize
+    tile_bytes = math.prod(edges) * bands * (scene.dtype.itemsize + 4 * scene.job.uncertainty)
     return Plan(
         scene=scene,
         tiles=tiles,
+        edges=edges,
         store=store,
         resumed=sum(tile.number in store for tile in tiles),
         threads=min(settings.threads or usable_cores(), 2 + for_threads // memory.THREAD_BYTES),

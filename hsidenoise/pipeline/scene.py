@@ -17,11 +17,12 @@ from hsidenoise.noise import mean_sigma
 from hsidenoise.pipeline.bands import live_bands
 from hsidenoise.pipeline.checks import check_size, check_type
 from hsidenoise.pipeline.settings import Settings
-from hsidenoise.pipeline.survey import Progress, Survey, robust_ranges, silent, survey_scene, warn_of_fill
-from hsidenoise.pipeline.task import Job, Scaling
+from hsidenoise.pipeline.survey import Progress, Survey, silent, survey_scene, warn_of_fill
+from hsidenoise.pipeline.task import Job, Scaling, robust_scaling
 from hsidenoise.threads import thread_pool
 from hsidenoise.version import __version__
 
+PLACES = 256
 SIGMA_PIXELS, MIN_SIGMA_PIXELS = 4096, 16
 
 
@@ -34,6 +35,7 @@ class Scene:
     skipped: Mapping[int, str]  # the reason for each band that is left alone
     live: BandMask
     valid_share: float
+    places: tuple[tuple[int, int], ...]  # of some valid pixels, spread over the scene
     job: Job
     identity: Mapping[str, Any]
     started: float
@@ -55,6 +57,12 @@ def _measure_sigma(name: str, found: Survey, live: BandMask, scaling: Scaling, t
         return float(f"{mean_sigma(scaling.apply(sample, missing), missing, pool):.3g}")
 
 
+def _valid_places(found: Survey, live: BandMask) -> tuple[tuple[int, int], ...]:
+    valid = np.flatnonzero(~np.isnan(found.sample[:, live]).all(1))
+    some = np.sort(np.random.default_rng(0).permutation(valid)[:PLACES])
+    return tuple(zip(found.places[0][some].tolist(), found.places[1][some].tolist(), strict=True))
+
+
 def examine(source: Reader, settings: Settings, progress: Progress = silent) -> Scene:
     """Survey `source`, check that it suits `settings`, and work out what all its tiles share."""
     started, model = time.perf_counter(), MODELS[settings.model]
@@ -65,7 +73,7 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
     dtype = source.dtype if settings.dtype is None else settings.dtype
     check_size(source, found, skipped, settings.model)
     check_type(source, found, dtype)
-    scaling, sigma = Scaling(*robust_ranges(found, live)), settings.sigma
+    scaling, sigma = robust_scaling(found, live), settings.sigma
     if model.needs_sigma and not sigma:
         sigma = _measure_sigma(source.name, found, live, scaling, settings.threads)
     job = Job(
@@ -75,11 +83,15 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
         scaling=scaling,
         dtype=dtype,
         measure=settings.measure,
+        strength=settings.strength,
+        uncertainty=settings.uncertainty,
+        fill=None if found.fill is None or np.isnan(found.fill[live]).all() else found.fill[live],
     )
     identity = {
         "version of hsidenoise": __version__,
         "input": [source.shape, source.dtype.name, found.checksum, zlib.crc32(repr(source.meta).encode())],
         "model or its parameters": settings.words(),
+        "choice of --uncertainty or of an HTML --report": job.uncertainty,
         "choice of --report": settings.measure and model.needs_sigma,
     }
     return Scene(
@@ -88,6 +100,7 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
         skipped=skipped,
         live=live,
         valid_share=float(found.count.max()) / math.prod(source.shape[:2]),
+        places=_valid_places(found, live),
         job=job,
         identity=identity,
         started=started,

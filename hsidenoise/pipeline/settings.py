@@ -42,6 +42,8 @@ class Settings:
     tile: int | None = None
     threads: int | None = None
     max_memory: Any = None
+    strength: float = 1.0
+    uncertainty: bool = False
     measure: bool = False  # whether to find each band's noise, with models that do not anyway
 
     def __post_init__(self) -> None:
@@ -59,6 +61,12 @@ class Settings:
             raise UsageError(f"--threads takes a number from 1 to 1024, not {self.threads}.")
         if self.max_memory is not None:
             self.max_memory = parse_size(self.max_memory)
+        if not 0 <= self.strength <= 1:
+            raise UsageError(
+                f"--strength is the share of the random noise to remove, from 0 to 1, not {self.strength}."
+            )
+        if self.uncertainty and not find_model(self.model).gives_uncertainty:
+            raise UsageError(f"the model {self.model} cannot give --uncertainty. Use --model auto.")
         check_installed(self.model)
         if self.sigma is not None and not find_model(self.model).needs_sigma:
             warn(f"the model {self.model} does not use --sigma.")
@@ -69,6 +77,8 @@ class Settings:
         chosen = {key: parameter_text(value) for key, value in self.parameters.items() if value is not None}
         if self.sigma is not None:
             chosen["sigma"] = parameter_text(self.sigma)
+        if self.strength != 1:
+            chosen["strength"] = parameter_text(self.strength)
         if self.bands.numbers is not None:
             runs = np.split(
                 numbers := np.unique(list(self.bands.numbers)) + 1, np.flatnonzero(np.diff(numbers) > 1) + 1

@@ -6,19 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsidenoise.cube import Array
+from hsidenoise.cube import Array, PerBand
 from hsidenoise.errors import warn
 from hsidenoise.io import Reader, windows
+from hsidenoise.pipeline.fill import is_usual_fill, margin_spectrum, matches
 from hsidenoise.pipeline.values import Block
 from hsidenoise.wording import number_text
 
 # Takes the name of a stage and the share of it that is done.
 Progress = Callable[[str, float], None]
-
-# How far past a band's core a value may lie and still set its range, in widths of the core.
-NEAR_REACH, FAR_REACH = 1, 12
-MAX_GROWTH = 4
-USUAL_FILLS = (-999, -9999, -99999, -32767, -32768, -2147483647, -2147483648)
 
 
 def silent(stage: str, done: float) -> None:
@@ -35,6 +31,8 @@ class Survey:
     sample: Array
     non_finite: bool
     checksum: int
+    places: tuple[Array, Array]  # the rows and columns of the sample's pixels
+    fill: PerBand | None  # the spectrum of an undeclared margin, which the sample leaves out
 
 
 def _sample_pixels(rows: int, columns: int, bands: int) -> tuple[Array, Array]:
@@ -66,50 +64,37 @@ def survey_scene(source: Reader, progress: Progress = silent) -> Survey:
         inside = (rows.start <= row) & (row < rows.stop) & (columns.start <= column) & (column < columns.stop)
         sample[inside] = values[row[inside] - rows.start, column[inside] - columns.start]
         progress("reading", (number + 1) / len(parts))
-    return Survey(count, low, high, sample, non_finite, checksum)
+    if (fill := margin_spectrum(source, sample)) is not None:
+        sample[matches(sample, fill)] = np.nan
+    return Survey(count, low, high, sample, non_finite, checksum, (row, column), fill)
 
 
-def warn_of_fill(source: Reader, found: Survey) -> None:
-    """A fill value is a well-known one, or an extreme that whole pixels hold in every band."""
+def _fill_value(found: Survey) -> float | None:
+    """A margin's one value, a well-known fill, or an extreme that whole pixels hold in every band."""
     varied = found.low < found.high
     if not varied.any():
-        return
+        return None
+    if found.fill is not None and len(levels := np.unique(found.fill[varied & ~np.isnan(found.fill)])) == 1:
+        return float(levels[0])
     sample = found.sample[:, varied]
     for value in (found.low[varied].min(), found.high[varied].max()):
         hit = sample == value
-        # Impulses and saturation fill whole pixels only by chance.
-        whole_pixels = hit.all(1).mean() > np.clip(5 * hit.mean(0).prod(), 0.005, 0.6)
-        if whole_pixels or value in USUAL_FILLS or abs(value) > 1e30:
-            text = number_text(float(value))
-            warn(
-                f"{source.name}: {text} looks like a fill value, but is not declared as one. "
-                f"If it is, pass --nodata {text}."
-            )
-            return
+        # Impulses, saturation and darkness fill whole pixels only by chance.
+        if is_usual_fill(value) or hit.all(1).mean() > np.clip(5 * hit.mean(0).prod(), 0.005, 0.6):
+            return float(value)
+    return None
 
 
-def robust_ranges(found: Survey, live: Array) -> tuple[Array, Array]:
-    """The low end and the span of each live band, such that a few wild values do not set them."""
-    lows, highs = found.low[live], found.high[live]
-    samples, cores = np.sort(found.sample.T[live]), {}
-    for band, values in enumerate(samples):
-        # Impulses and fills sit on the very extremes, in any number.
-        inner = values[(values > lows[band]) & (values < highs[band])]
-        if len(inner) >= 20 and (core := _trimmed(inner, 200))[0] < core[1]:
-            cores[band] = core
-
-    def ends(band: int, reach: float) -> tuple[float, float]:
-        values, (low, high) = samples[band], cores[band]
-        margin = reach * (high - low)
-        return _trimmed(values[(values >= low - margin) & (values <= high + margin)], 2000)
-
-    # Far values count in all bands or in none, so that neighbouring bands keep like scales.
-    growth = [np.ptp(ends(band, 1e6)) / np.ptp(core) for band, core in cores.items()]
-    reach = FAR_REACH if not growth or np.median(growth) < MAX_GROWTH else NEAR_REACH
-    for band in cores:
-        lows[band], highs[band] = ends(band, reach)
-    return lows, highs - lows
-
-
-def _trimmed(ascending: Array, one_in: int) -> tuple[float, float]:
-    return ascending[len(ascending) // one_in], ascending[-1 - len(ascending) // one_in]
+def warn_of_fill(source: Reader, found: Survey) -> None:
+    if (value := _fill_value(found)) is not None:
+        text = number_text(value)
+        warn(
+            f"{source.name}: {text} looks like a fill value, but is not declared as one. "
+            f"If it is, pass --nodata {text}."
+        )
+    elif found.fill is not None:
+        warn(
+            f"{source.name}: the pixels of its margin all hold one spectrum, which looks like a "
+            "fill value for each band. Denoising leaves them as they are; mask them in the file so that "
+            "other programs do too."
+        )

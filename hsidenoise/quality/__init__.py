@@ -2,6 +2,7 @@
 
 from hsidenoise.quality.fsim import Fsim, downsampling
 from hsidenoise.quality.indices import INDICES, Scores, Sums
+from hsidenoise.quality.residual import scene_in_residual
 from hsidenoise.quality.ssim import RADIUS
 
-__all__ = ["INDICES", "RADIUS", "Fsim", "Scores", "Sums", "downsampling"]
+__all__ = ["INDICES", "RADIUS", "Fsim", "Scores", "Sums", "downsampling", "scene_in_residual"]

@@ -11,7 +11,7 @@ from hsidenoise.report import page
 from hsidenoise.report.text import Table, check_endings, csv_text, encoded, json_text
 from hsidenoise.report.views import choose_view
 from hsidenoise.version import __version__
-from hsidenoise.wording import counted, listed, parameter_text, shape_text
+from hsidenoise.wording import listed, parameter_text, shape_text
 
 PICTURE_PIXELS = 160_000
 
@@ -82,8 +82,6 @@ def _page(record: RunRecord, source: Reader, result: Reader) -> bytes:
         per_band("Impulses in the input", "impulse_share", "% of values", 100),
         *figures.look_figures(painter, [(before, "noisy"), (after, "")]),
     ]
-    lines = {key: sum(bool(getattr(row, key)) for row in measured.values()) for key in LINES}
-    found = [f"{key.replace('_', ' ')} in {counted(count, 'band')}" for key, count in lines.items() if count]
     details = {
         "input": source.name,
         "output": result.name,
@@ -100,7 +98,7 @@ def _page(record: RunRecord, source: Reader, result: Reader) -> bytes:
         [
             page.paragraph(
                 f"{shape_text(summary.shape)} values, model {summary.model}. "
-                f"Found {', '.join(found) or 'no stripes or dead lines'}. "
+                f"Found {'; '.join(summary.found) or 'only Gaussian noise'}. "
                 "What was removed should look like noise: where it shows the scene, the result has "
                 "lost some of it."
             ),
@@ -116,7 +114,9 @@ def _page(record: RunRecord, source: Reader, result: Reader) -> bytes:
     )
 
 
-def write_reports(paths: Sequence[Path], record: RunRecord, source: Reader, result: Reader) -> None:
+def write_reports(
+    paths: Sequence[Path], record: RunRecord, source: Reader, result: Reader, uncertainty: Reader | None
+) -> None:
     for path in paths:
         rows = _rows(record, source)
         if path.suffix.lower() == ".html":
@@ -139,6 +139,11 @@ def write_reports(paths: Sequence[Path], record: RunRecord, source: Reader, resu
                         "output": result.name,
                         **run,
                         "bands": rows,
+                        "artefacts": [
+                            asdict(each) | {"bands": [band + 1 for band in each.bands]}
+                            for each in record.artefacts
+                        ],
+                        "lossy_bands": [band + 1 for band in record.lossy_bands],
                     }
                 )
             )

@@ -4,7 +4,7 @@ from scenes import scene
 
 import hsidenoise
 from hsidenoise import simulate_noise
-from hsidenoise.noise.simulate import CASES, Noise
+from hsidenoise.noise import CASES, Noise
 
 # Flat, but for two pixels that set each band's range to 100 … 300.
 FLAT = np.full((120, 100, 80), 200, "uint16")

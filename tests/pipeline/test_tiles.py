@@ -17,7 +17,7 @@ from hsidenoise.io import base
 from hsidenoise.io.memory import ArrayCube
 from hsidenoise.models.registry import MODELS
 from hsidenoise.pipeline import dispatch
-from hsidenoise.pipeline.task import Outcome
+from hsidenoise.pipeline.task import Outcome, TileResult
 from hsidenoise.pipeline.tiling import grid, memory
 
 CLEAN = scene(120, 100, 36)
@@ -55,7 +55,7 @@ def test_tiles_that_disagree_are_blended_without_a_step(monkeypatch):
     levels = itertools.cycle([0, 1, 1, 0])
 
     def flat(job, values, *rest):
-        return np.full(values.shape, next(levels), "float32"), Outcome(np.ones(36))
+        return TileResult(np.full(values.shape, next(levels), "float32"), Outcome(np.ones(36)))
 
     monkeypatch.setattr(dispatch, "denoise_tile", flat)
     result = hsidenoise.denoise(NOISY, tile=80)

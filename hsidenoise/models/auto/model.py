@@ -1,60 +1,90 @@
 """The stages of the model that needs no parameters, in order. docs/auto.md explains them."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from hsidenoise.models.auto.patches import Pass
 from hsidenoise.models.auto.features import restore_features
 from hsidenoise.models.auto.spatial import FINE, ROUGH, filter_in_space
 from hsidenoise.models.auto.spectra import refine_spectra
+from hsidenoise.models.auto.uncertainty import error_variance
 from hsidenoise.models.base import Problem, Solution, Step
 from hsidenoise.noise import (
-    CORRELATION_ITERATION,
-    SPECTRAL_ITERATIONS,
+    Fit,
+    Sensor,
     Workspace,
     findings_of,
+    fit_spectrally,
     iterate,
+    random_part,
     rebuild,
     start_fit,
 )
 
 # So few bands cannot predict each other well enough: they need their neighbours in space from the start.
 FEW_BANDS = 32
-EARLY_SHARE, FINE_SHARE = 0.35, 0.35  # of the time, for progress
+MEASURING_ITERATIONS = 4  # which show the noise's correlations
+ROUGH_ITERATIONS, FEW_BANDS_ITERATIONS = 2, 6
+ITERATION_SHARE, FINE_SHARE = 0.1, 0.35  # of the time, for progress
 MAX_OVERSHOOT = 3  # standard deviations by which undoing the clipping may pass the values that were seen
 
 
+class _Progress:
+    """Tells a problem's watcher of each iteration, with the estimate's relative change."""
+
+    def __init__(self, problem: Problem, work: Workspace) -> None:
+        self.problem, self.work = problem, work
+        self.last = np.zeros_like(work.estimate[::8, ::8])
+
+    def __call__(self, fit: Fit, done: float | None = None) -> None:
+        new, size = self.work.estimate[::8, ::8].copy(), float(np.square(self.last).sum())
+        change = math.sqrt(float(np.square(new - self.last).sum()) / size) if size else 1.0
+        self.last, done = new, done or min(ITERATION_SHARE * fit.iterations, 1 - FINE_SHARE)
+        self.problem.on_step(Step(fit.iterations, done, change, self.work.estimate))
+
+
+def _rough_fit(work: Workspace, sensor: Sensor | None, progress: _Progress) -> Fit:
+    known, iterations = sensor.noise if sensor else None, FEW_BANDS_ITERATIONS
+    if work.cube.shape[2] > FEW_BANDS:
+        fit, iterations = fit_spectrally(work, known, watch=progress), ROUGH_ITERATIONS
+    elif known:
+        fit = start_fit(work, known)
+    else:
+        fit = fit_spectrally(work, iterations=MEASURING_ITERATIONS, watch=progress)
+        fit = start_fit(work, fit.noise, fit.iterations)
+    for _ in range(iterations):
+        progress(fit := iterate(work, fit, partial(filter_in_space, work, ROUGH)))
+    return fit
+
+
 def denoise(problem: Problem) -> Solution:
-    work = Workspace(problem.cube, problem.missing, problem.pool)
-    fit = start_fit(work)
-    some = slice(None, None, 4), slice(None, None, 4)
-    last = work.estimate[some].copy()
-
-    def report(done: float) -> None:
-        size = float(np.square(last).sum())
-        change = math.sqrt(float(np.square(work.estimate[some] - last).sum()) / size) if size else 1.0
-        last[...] = work.estimate[some]
-        problem.on_step(Step(fit.iterations, done, change, work.estimate))
-
-    for number in range(1, CORRELATION_ITERATION + 1):
-        fit = iterate(work, fit)
-        report(EARLY_SHARE * number / CORRELATION_ITERATION)
-    schedule: list[tuple[Pass, ...]] = [()] * (SPECTRAL_ITERATIONS - CORRELATION_ITERATION) + [ROUGH] * 2
-    if problem.cube.shape[2] <= FEW_BANDS:
-        fit, schedule = start_fit(work, fit), [ROUGH] * 6
-    elif fit.noise.correlation.strides != (1, 1):  # the first guess trusted neighbours that share their noise
-        fit, schedule = start_fit(work, fit), [()] * CORRELATION_ITERATION + schedule
-    for number, passes in enumerate(schedule, 1):
-        fit = iterate(work, fit, partial(filter_in_space, work, passes) if passes else None)
-        report(EARLY_SHARE + (1 - EARLY_SHARE - FINE_SHARE) * number / len(schedule))
-
-    fit = iterate(work, fit, partial(filter_in_space, work, FINE))
+    sensor: Sensor | None = problem.learnt
+    fixed = sensor.fixed if sensor else None
+    work = Workspace(problem.cube, problem.missing, problem.pool, fixed)
+    progress = _Progress(problem, work)
+    fit = iterate(work, _rough_fit(work, sensor, progress), partial(filter_in_space, work, FINE))
     if fit.subspace.rank:
         rebuild(work, fit, refine_spectra(work, fit, fit.images))
-    restore_features(work, fit)
-    (low, high), margin = work.extremes, MAX_OVERSHOOT * fit.noise.sigma
-    np.clip(work.estimate, low - margin, high + margin, out=work.estimate)
-    report(1)
-    return Solution(work.estimate, fit.iterations, findings=findings_of(fit.noise, work.flags))
+    noise = replace(fit.noise, patterns=(*fixed.found, *fit.noise.patterns)) if fixed else fit.noise
+    variance = error_variance(work, replace(fit, noise=noise)) if problem.wants_variance else None
+    spikes = restore_features(work, fit, variance)
+    (low, high), margin = work.extremes, MAX_OVERSHOOT * noise.sigma
+    np.clip(
+        work.estimate,
+        (low - margin).astype(np.float32),
+        (high + margin).astype(np.float32),
+        out=work.estimate,
+    )
+    progress(fit, 1)
+    return Solution(
+        work.estimate,
+        fit.iterations,
+        findings=findings_of(noise, work.flags, spikes),
+        destriped=work.cube
+        if work.pattern is None
+        else np.subtract(work.cube, work.pattern, out=work.observation),
+        random=random_part(work, noise, work.estimate) if problem.wants_random else None,
+        variance=variance,
+    )

@@ -80,13 +80,14 @@ def _wiener(pilot: Array, noise: float) -> tuple[Array, Array]:
 def _filter_group(
     images: Array, pilot: Array, noise: Array, clusters: list[Array], plan: Pass, window: Array, pool: Pool
 ) -> tuple[Array, Array]:
-    """The weighted sum of all filtered patches of `images`, and the summed gain of each image."""
+    """The weighted sum of all filtered patches of `images`, and each patch's gains."""
     noisy, guide = _patches(images, window.shape), _patches(pilot, window.shape)
     rows, columns = noisy.shape[:2]
     filtered = np.empty(noisy.shape, np.float32)
 
-    def filter_clusters(run: slice) -> Array:
-        gains = np.zeros(images.shape[2])
+    gains = np.empty((rows, columns, images.shape[2]), np.float32)
+
+    def filter_clusters(run: slice) -> None:
         for members in clusters[run]:
             at, count = np.divmod(members, columns), len(members)
             values = noisy[at].reshape(count, -1).astype(float)
@@ -99,10 +100,9 @@ def _filter_group(
                 left, right = _shrink(values, level)
             filtered[at] = (values @ left @ right + mean).reshape(count, *noisy.shape[2:])
             own = np.einsum("ij,ji->i", left, right).reshape(window.size, -1)
-            gains += (count - 1) * (window.ravel() @ own) / window.sum() + 1
-        return gains
+            gains[at] = ((count - 1) * (window.ravel() @ own) / window.sum() + 1) / count
 
-    gains = np.sum(pool.map(filter_clusters, blocks(len(clusters), 1, 4)), axis=0)
+    pool.map(filter_clusters, blocks(len(clusters), 1, 4))
     total = np.zeros(images.shape, np.float32)
     for (i, j), weight in np.ndenumerate(window):
         total[i : i + rows, j : j + columns] += weight * filtered[:, :, i, j]
@@ -118,7 +118,7 @@ def filter_images(
 ) -> tuple[Array, Array]:
     """Filter `images`, whose noise has the variance `pixel_variance` in each pixel. `pilot` estimates them.
 
-    Also returns, for each image, the mean share that an input value has in its own output.
+    Also returns, for each value, the share that it has in its own output.
     """
     rows, columns, rank = images.shape
     height, width = min(plan.edge, rows), min(plan.edge, columns)
@@ -128,7 +128,7 @@ def filter_images(
     )
     tapers = [np.sin(np.pi * np.arange(1, n + 1) / (n + 1)) ** 1.5 for n in (height, width)]
     window = np.outer(*tapers).astype(np.float32)
-    total, gains = np.zeros_like(images), np.zeros(rank)
+    total, gains = np.zeros_like(images), np.zeros_like(images)
     rng = np.random.default_rng(seed)
     down, across = len(images) - height + 1, images.shape[1] - width + 1
     for top in _regions(down):
@@ -141,8 +141,8 @@ def filter_images(
                 part = (*area, group)
                 summed, gain = _filter_group(images[part], pilot[part], noise, clusters, plan, window, pool)
                 total[part] += summed
-                gains[group] += gain
+                gains[top, left, group] = gain
     total /= np.outer(np.convolve(np.ones(down), tapers[0]), np.convolve(np.ones(across), tapers[1]))[
         ..., None
     ]
-    return total[height // 2 :, width // 2 :][:rows, :columns], gains / (down * across)
+    return total[height // 2 :, width // 2 :][:rows, :columns], gains[:rows, :columns]

@@ -23,21 +23,20 @@ def filter_in_space(work: Workspace, passes: tuple[Pass, ...], fit: Fit, pilot: 
     def one_pass(images: Array, pilot: Array, number: int) -> tuple[Array, Array]:
         """Where neighbours share their noise, each lattice of pixels that do not is filtered alone."""
         down, across = fit.noise.correlation.strides
-        filtered, gains = np.empty_like(images), np.zeros(images.shape[2])
+        filtered, gains = np.empty_like(images), np.empty_like(images)
         seed = 10 * fit.iterations + number
         for row, column in np.ndindex(down, across):
             part = slice(row, None, down), slice(column, None, across)
-            filtered[part], gain = filter_images(
+            filtered[part], gains[part] = filter_images(
                 images[part], pilot[part], work.pixel_variance[part], passes[number], seed, work.pool
             )
-            gains += gain / (down * across)
         return filtered, gains
 
-    images, gains = fit.images, fit.subspace.gains
+    images, gains = fit.images, np.zeros_like(fit.images) + fit.subspace.gains.astype(np.float32)
     if not work.present.all():
         sources = mirror_sources(work.present)
         images, pilot = images[sources], pilot[sources]
-    result, leading, later = images * gains.astype(np.float32), np.s_[..., :LEADING], len(passes) - 1
+    result, leading, later = images * gains, np.s_[..., :LEADING], len(passes) - 1
     some = ... if later else leading
     result[some], gains[some] = one_pass(images[some], pilot[some], 0)
     pilot, total = result[leading], np.zeros_like(result[leading])
@@ -45,7 +44,7 @@ def filter_in_space(work: Workspace, passes: tuple[Pass, ...], fit: Fit, pilot: 
         pilot, gain = one_pass(images[leading], pilot, number)
         total += pilot / later
         if number == 1:
-            gains[:LEADING] = gain
+            gains[leading] = gain
     if later:
         result[leading] = total
     return result, gains

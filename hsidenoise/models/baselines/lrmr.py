@@ -30,7 +30,7 @@ def godec(matrix: Array, rank: int, share: float, tol: float, max_iter: int) -> 
 def lrmr(problem: Problem, *, rank: int | None, tol: float, max_iter: int) -> Solution:
     """The rank and the share of sparse noise are measured, where the authors set them by hand."""
     cube = problem.cube
-    subspace, found = measure_noise(cube, problem.missing, problem.pool)
+    subspace, found, _ = measure_noise(cube, problem.missing, problem.pool)
     height, width = (min(PATCH, length) for length in cube.shape[:2])
     rank = rank or subspace.clear_rank(height * width, CLEAR)
     lines = (found.dead_columns | found.striped_columns, found.dead_rows | found.striped_rows)

@@ -90,7 +90,7 @@ def _without_shared(state: _Destriped, present: PixelMask) -> _Destriped:
 def _gain_errors(work: Workspace, total: CubeArray, axis: int) -> tuple[PerLine, CubeArray] | None:
     """The gain errors of the lines along `axis`, and what they add to each value beside a line's offset."""
     assert work.pattern is not None
-    cubes = total - work.estimate, work.estimate, work.pattern, work.flags.valid & (work.flags.sides == 0)
+    cubes = total - work.estimate, work.estimate, work.pattern, work.flags.plain
     residual, signal, pattern, usable = (each.swapaxes(0, axis) for each in cubes)
     count = np.maximum(usable.sum(0), 1).astype(np.float32)
     if (gains := column_gains(residual, signal, pattern.sum(0) / count, usable)) is None:

@@ -16,7 +16,7 @@ MAX_PAIRS = 64
 SIGNIFICANT = 5  # standard errors
 
 
-def noisy_columns(cube: CubeArray, estimate: CubeArray, usable: CubeMask, sigma: PerBand) -> PerLine:
+def noisy_columns(sigma: PerBand, cube: CubeArray, estimate: CubeArray, usable: CubeMask) -> PerLine:
     """Where a column of a band is far noisier than the columns beside it, and than in the other bands."""
     step = 2 * max(1, len(cube) // (2 * MAX_PAIRS))
     upper, lower = slice(0, -1, step), slice(1, None, step)

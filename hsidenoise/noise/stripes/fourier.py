@@ -44,7 +44,7 @@ class Transform:
 
     @property
     def gradient_power(self) -> Array:
-        """The factor by which differences between neighbours, down and across, scale each frequency's power."""
+        """The factor by which differences between neighbours scale each frequency's power."""
         down, across = self.frequencies
         return (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2).astype(np.float32)
 

@@ -102,7 +102,7 @@ def fit_class(spectra: Array, basis: Array) -> tuple[PerBand, Array]:
 
 
 def _extended(basis: Array, spectra: Array, variance: PerBand, floor: float) -> Array:
-    """`basis` with the other directions in which `spectra`, whitened by `variance`, have power above `floor`."""
+    """`basis` with the directions in which `spectra`, whitened by `variance`, exceed `floor`."""
     bands, root = len(basis), np.sqrt(variance)[:, None]
     known = np.linalg.qr(basis / root)[0]
     rest = np.eye(bands) - known @ known.T

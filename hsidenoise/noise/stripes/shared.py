@@ -18,12 +18,12 @@ import scipy.linalg
 import scipy.ndimage
 
 from hsidenoise.cube import Array, Image, PixelMask
-from hsidenoise.noise.stripes.independent import SCENE_FREQUENCY
 from hsidenoise.noise.stripes import fourier
 from hsidenoise.noise.stripes.fourier import Transform
+from hsidenoise.noise.stripes.independent import SCENE_FREQUENCY
 from hsidenoise.noise.stripes.separate import TOGETHER, separate_pattern
-from hsidenoise.threads import blocks
 from hsidenoise.noise.subspace import noise_edge
+from hsidenoise.threads import blocks
 
 ANGLES = 3  # the most that are tried
 ON_RIDGE, OFF_RIDGE = 0.6, 2.5  # cycles along a line

@@ -5,31 +5,57 @@ import os
 import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import numpy as np
 
 from hsidenoise.cube import Array, Window
 from hsidenoise.errors import HsiError
-from hsidenoise.noise import Findings
-from hsidenoise.pipeline.task import Outcome
+from hsidenoise.noise import Findings, Pattern
+from hsidenoise.pipeline.task import Outcome, TileResult
+
+Layer = Literal["values", "uncertainty"]
 
 
 class MemoryStore:
     def __init__(self) -> None:
-        self.tiles: dict[int, tuple[Array, Outcome]] = {}
+        self.tiles: dict[int, TileResult] = {}
 
     def __contains__(self, number: int) -> bool:
         return number in self.tiles
 
-    def put(self, number: int, values: Array, outcome: Outcome) -> None:
-        self.tiles[number] = values, outcome
+    def put(self, number: int, result: TileResult) -> None:
+        self.tiles[number] = result
 
-    def values(self, number: int, part: Window) -> Array:
-        return self.tiles[number][0][part]
+    def read(self, number: int, layer: Layer, part: Window) -> Array:
+        return getattr(self.tiles[number], layer)[part]
 
     def outcome(self, number: int) -> Outcome:
-        return self.tiles[number][1]
+        return self.tiles[number].outcome
+
+
+def _flat(outcome: Outcome) -> dict[str, Any]:
+    """Arrays and numbers by dotted names, since a pickle could run code."""
+    groups: dict[str, Any] = {"outcome": outcome, "findings": outcome.findings}
+    groups |= {
+        f"pattern{n}": each for n, each in enumerate(outcome.findings.patterns if outcome.findings else ())
+    }
+    return {
+        f"{group}.{key}": value
+        for group, holder in groups.items()
+        for key, value in (vars(holder) if holder else {}).items()
+        if value is not None and key not in ("findings", "patterns")
+    }
+
+
+def _nested(arrays: Mapping[str, Array]) -> Outcome:
+    groups: dict[str, dict[str, Any]] = {}
+    for name, value in arrays.items():
+        group, _, key = name.partition(".")
+        groups.setdefault(group, {})[key] = value if value.ndim else value.item()
+    outcome, findings = groups.pop("outcome"), groups.pop("findings", None)
+    patterns = tuple(Pattern(**each) for each in groups.values())
+    return Outcome(**outcome, findings=Findings(**findings, patterns=patterns) if findings else None)
 
 
 class DiskStore:
@@ -68,30 +94,31 @@ class DiskStore:
             partial.unlink(missing_ok=True)
 
     def __contains__(self, number: int) -> bool:
-        return (self.folder / f"{number}.npz").exists() and (self.folder / f"{number}.npy").exists()
+        return (self.folder / f"{number}.npz").exists() and (self.folder / f"{number}.values.npy").exists()
 
-    def put(self, number: int, values: Array, outcome: Outcome) -> None:
-        def write_values(file: IO[bytes]) -> None:
+    def _save_array(self, name: str, values: Array) -> None:
+        def write(file: IO[bytes]) -> None:
             # np.save would report a full disk without saying so.
             np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(values))
             file.write(values.data)
 
+        self._save(name, write)
+
+    def put(self, number: int, result: TileResult) -> None:
         self.folder.mkdir(exist_ok=True)
         if not (self.folder / "run.json").exists():
             self._save("run.json", lambda file: file.write(json.dumps(self.manifest).encode()))
-        self._save(f"{number}.npy", write_values)
-        notes = {key: value for key, value in vars(outcome).items() if key != "findings"}
-        notes |= vars(outcome.findings) if outcome.findings else {}
-        self._save(f"{number}.npz", lambda file: np.savez(file, **notes))
+        self._save_array(f"{number}.values.npy", result.values)
+        if result.uncertainty is not None:
+            self._save_array(f"{number}.uncertainty.npy", result.uncertainty)
+        self._save(f"{number}.npz", lambda file: np.savez(file, **_flat(result.outcome)))
 
-    def values(self, number: int, part: Window) -> Array:
-        return np.array(np.load(self.folder / f"{number}.npy", mmap_mode="r")[part])
+    def read(self, number: int, layer: Layer, part: Window) -> Array:
+        return np.array(np.load(self.folder / f"{number}.{layer}.npy", mmap_mode="r")[part])
 
     def outcome(self, number: int) -> Outcome:
         with np.load(self.folder / f"{number}.npz") as file:
-            notes = dict(file)
-        counts, steps, converged = (notes.pop(key) for key in ("counts", "steps", "converged"))
-        return Outcome(counts, int(steps), bool(converged), Findings(**notes) if notes else None)
+            return _nested(file)
 
     def drop_if_empty(self) -> None:
         if not any(self.folder.glob("*.npz")):

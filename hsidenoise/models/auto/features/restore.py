@@ -4,13 +4,14 @@ import numpy as np
 import scipy.ndimage
 import scipy.special
 
-from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand
+from hsidenoise.cube import Array, CubeArray, PerBand
 from hsidenoise.models.auto.features import scan, shapes
 from hsidenoise.noise import MIN_SPIKE_HEIGHT, Fit, Likelihood, NoiseModel, Workspace, find_spikes
 from hsidenoise.threads import blocks
 
 CHANCE_SUPPORT = 1e-7  # the share of values at which impulses alone may seem to support each other
 IMPULSE_EVIDENCE = 1.6  # 2 would be the likelihood ratio, but a false alarm on impulses costs far more
+FEATURE_DOUBT = 0.15
 PIXELS_A_PATCH = 40  # which bounds the time on scenes that the model does not fit
 
 
@@ -34,7 +35,7 @@ def _supported(residual: CubeArray, at: tuple[Array, ...], noise: NoiseModel) ->
     own, agreeing = residual[at], np.zeros(len(row), int)
     for i, j in np.ndindex(3, 3):
         there = row + (i - 1) * down, column + (j - 1) * across
-        inside = (0 <= there[0]) & (there[0] < rows) & (0 <= there[1]) & (there[1] < columns)
+        inside = (there[0] >= 0) & (there[0] < rows) & (there[1] >= 0) & (there[1] < columns)
         other = residual[there[0] % rows, there[1] % columns, band]
         agreeing += inside & (other / own > 0.4) & (other != own)  # a repeated pixel is no second witness
     return agreeing >= needed[band]
@@ -59,9 +60,7 @@ def _patch_peaks(
     return sorted(peaks, reverse=True)
 
 
-def _patch_features(
-    values: CubeArray, windows: scan.Windows, noise: NoiseModel, variance: CubeArray | None
-) -> CubeArray:
+def _patch_features(values: CubeArray, windows: scan.Windows, noise: NoiseModel) -> CubeArray:
     """Move the features of several pixels out of `values`, and return them."""
     features = np.zeros(values.shape, np.float32)
     budget = values[..., 0].size // PIXELS_A_PATCH + 20
@@ -82,11 +81,14 @@ def _patch_features(
     return features
 
 
-def restore_features(work: Workspace, fit: Fit) -> None:
-    """Add the significant part of the residual to `work.estimate`."""
+def restore_features(work: Workspace, fit: Fit, variance: CubeArray | None) -> PerBand:
+    """Add the significant part of the residual to `work.estimate`, and its uncertainty to `variance`.
+
+    Returns the number of spikes that peak in each band.
+    """
     noise, bands = fit.noise, work.cube.shape[2]
     likelihood, limit = Likelihood(noise.mixture, work.cube.shape[1]), _outlier_limit(noise)
-    usable = work.flags.valid & (work.flags.sides == 0)
+    usable = work.flags.plain
     values, outliers = np.empty_like(work.cube), work.prediction  # the prediction is spent
     scale = (fit.subspace.whitening.sigma * np.sqrt(1 - noise.leverage)).astype(np.float32)
 
@@ -109,10 +111,10 @@ def restore_features(work: Workspace, fit: Fit) -> None:
 
     windows, residual = scan.band_windows(bands), values + outliers
     for run in blocks(bands, 1, 16):
-        at = np.nonzero(outliers[..., run])
-        at = (*at[:2], at[2] + run.start)
-        values[at] = outliers[at] * _supported(residual, at, noise)
-    features = _patch_features(values, windows, noise, None)
+        row, column, band = np.nonzero(outliers[..., run])
+        far = row, column, band + run.start
+        values[far] = outliers[far] * _supported(residual, far, noise)
+    features = _patch_features(values, windows, noise)
     # An outlier counts for as much as it is unlikely to be an impulse, so that a run of them can tell.
     most = np.sqrt(np.maximum(-IMPULSE_EVIDENCE * np.log(noise.mixture.anywhere / 2), 4)).astype(np.float32)
     allowance = np.float32(_skew_allowance(noise, 1))
@@ -129,6 +131,11 @@ def restore_features(work: Workspace, fit: Fit) -> None:
             features[run][found] += shapes.shrink_spectra(
                 shapes.without_impulses(rest[found], work.flags.valid[run][found])
             )
-        work.estimate[run] += features[run] * likelihood.relative_sigma(work.estimate[run]) * scale
+        sigma = likelihood.relative_sigma(work.estimate[run]) * scale
+        work.estimate[run] += features[run] * sigma
+        if variance is not None:  # a feature rests on few values, and at worst holds all their noise
+            variance[run] += np.minimum(FEATURE_DOUBT * np.square(features[run]), 1) * sigma**2
 
     work.pool.map(restore, work.runs)
+    wide = (added > 0).sum(1) > 1  # the others are impulses
+    return np.bincount(added[wide].argmax(1), minlength=bands)

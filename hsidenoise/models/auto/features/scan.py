@@ -18,7 +18,7 @@ import scipy.special
 from hsidenoise.cube import Array, CubeArray, Spectra
 
 FALSE_ALARMS = 1e-3  # for each pixel, under Gaussian noise
-# Noise is louder in some patches than in others. Steps from band to band show by how much, within these limits.
+# Noise is louder in some patches than in others. Steps between bands show by how much, up to these limits.
 MAX_STEP, MAX_LOCAL_VARIANCE = 3.0, 3.0
 LEVELS = 5  # a pixel, and patches of about 7, 30, 130 and 550
 PATCHES_A_PIXEL = 1.6  # over all levels

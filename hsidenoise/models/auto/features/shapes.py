@@ -40,7 +40,7 @@ def _shrink_map(picture: Image, width: float) -> Image:
 
 
 def fit_patch(residual: CubeArray, weights: Image, level: int) -> tuple[Image, PerBand]:
-    """A unit map and a signature whose product fits `residual`, by alternating least squares from `weights`."""
+    """A unit map and a signature that fit `residual`, by alternating least squares from `weights`."""
     flat = residual.reshape(-1, residual.shape[2])
     signature = shrink_spectra(weights.ravel() @ flat / np.linalg.norm(weights))
     for _ in range(2):

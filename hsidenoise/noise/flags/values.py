@@ -1,4 +1,4 @@
-"""What the values alone give away: dead lines, a sensor's limits, and sure impulses."""
+"""Flagging the values that need no fit to be understood."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.cube import Array
-from hsidenoise.noise.stripes import lines
-from hsidenoise.noise.limits import limit_sides, sort_out_runs
+from hsidenoise.noise.flags.limits import limit_sides, sort_out_runs
+from hsidenoise.noise.flags.photons import photon_size
 from hsidenoise.noise.mixture import Mixture
-from hsidenoise.noise.photons import photon_size
+from hsidenoise.noise.stripes import lines
 from hsidenoise.threads import Pool
 
 FAR = 2.5  # standard deviations from a limit, past which hardly a value is clipped
@@ -28,6 +28,11 @@ class Flags:
     step: Array  # that each band is rounded to
     photon: Array | None  # what one adds to a value, where they are few
 
+    @property
+    def plain(self) -> Array:
+        """The valid values that are on no limit."""
+        return self.valid & (self.sides == 0)
+
 
 def flag_values(cube: Array, missing: Array | None, pool: Pool) -> Flags:
     valid = np.ones(cube.shape, bool) if missing is None else ~missing
@@ -45,7 +50,9 @@ def flag_values(cube: Array, missing: Array | None, pool: Pool) -> Flags:
     ) < MIN_ROOT_COUNT:
         # Runs of zeros are then neither dead lines nor a limit.
         dead = np.zeros(cube.shape[1:], bool), np.zeros(cube.shape[::2], bool)
-        return Flags(valid, np.zeros(cube.shape, np.int8), dead, *np.zeros((2, len(bands))), photon)
+        return Flags(
+            valid, np.zeros(cube.shape, np.int8), dead, np.zeros(len(bands)), np.zeros(len(bands)), photon
+        )
     found = by_band(pool.map(stuck, bands))
     dead = lines.dead_lines(*found[:2]), lines.dead_lines(*found[2:])
     valid &= ~dead[0]

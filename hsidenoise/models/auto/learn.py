@@ -1,0 +1,40 @@
+"""Learning the sensor from samples of a whole scene."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from hsidenoise.models.base import Sampler
+from hsidenoise.noise import FixedPattern, Sensor, Workspace, fit_spectrally, fixed_pattern, joined
+from hsidenoise.threads import Pool
+
+MIN_BANDS, MIN_PIXELS = 3, 400
+
+
+def _strip_patterns(
+    sampler: Sampler, sensor: Sensor, axis: int, pool: Pool
+) -> Iterator[tuple[int, FixedPattern]]:
+    for strip in sampler.strips(axis, sensor.bands):
+        work = Workspace(strip.cube, strip.missing, pool)
+        if found := fixed_pattern(work, fit_spectrally(work, sensor.noise), axis):
+            yield (
+                strip.first_line,
+                replace(found, offsets=found.offsets[strip.line_of], gains=found.gains[strip.line_of]),
+            )
+
+
+def learn_sensor(sampler: Sampler, pool: Pool) -> Sensor | None:
+    """The noise and spectra of a mosaic. If that has steady stripes, each line's offset and gain too."""
+    mosaic = sampler.mosaic()
+    if not mosaic or mosaic.bands.sum() < MIN_BANDS or (~mosaic.missing.all(2)).sum() < MIN_PIXELS:
+        return None
+    fit = fit_spectrally(Workspace(mosaic.cube, mosaic.missing, pool))
+    # The mosaic's own lines mean nothing in a tile.
+    sensor = Sensor(
+        bands=mosaic.bands, noise=replace(fit.noise, patterns=(), noisy=()), subspace=fit.subspace
+    )
+    steady = (each.axis for each in fit.noise.patterns if each.removed and not each.period)
+    if (axis := next((each for each in steady if each is not None), None)) is None:
+        return sensor
+    return replace(
+        sensor, fixed=joined(axis, sampler.size[1 - axis], _strip_patterns(sampler, sensor, axis, pool))
+    )

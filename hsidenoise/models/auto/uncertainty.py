@@ -1,0 +1,73 @@
+"""The variance of each estimated value's error, as the sum of four parts.
+
+    var(p, b) = Σₖ spectra(b, k)²·vₖ(p)  +  σ_b²·(model(p) + truncation(p))  +  stripes(b)
+
+- vₖ is the posterior variance of the eigen-image k: the Wiener gain of the pixel's group of patches, times
+  the pixel's noise. That noise grows as impulses, dead lines and saturation take its values away.
+- model is the variance of a regression's prediction, since the spectra were fitted to the same pixels. It
+  grows with the pixel's Mahalanobis distance, and so in rare materials.
+- truncation is the scene in directions too faint to find. It is taken to follow the faintest found ones.
+- stripes is the part of a removed pattern that lay in the subspace, and could not be told from the scene.
+"""
+
+import numpy as np
+import scipy.ndimage
+
+from hsidenoise.cube import CubeArray, Image, PerBand
+from hsidenoise.noise import Fit, Likelihood, Workspace
+
+# These were fitted so that 95% of the errors lie within 1.96 standard errors; docs/results.md has the check.
+FAINT_DIRECTIONS = 2.0  # that lie just under the noise's edge
+OWN_PATTERN_LEFT, SHARED_PATTERN_LEFT = 0.5, 0.15
+MIN_INFORMATION = 0.02
+
+
+def _pattern_variance(fit: Fit) -> PerBand:
+    variance = np.zeros(len(fit.noise.sigma))
+    for pattern in (each for each in fit.noise.patterns if each.removed):
+        in_subspace = OWN_PATTERN_LEFT * fit.noise.leverage * np.mean(pattern.level**2)
+        variance += SHARED_PATTERN_LEFT * pattern.level**2 if pattern.shared else in_subspace
+    return variance
+
+
+def _subspace_variance(work: Workspace, fit: Fit) -> Image:
+    """model + truncation."""
+    pixels, bands = work.present.sum() / fit.noise.correlation.repeats, work.cube.shape[2]
+    power = np.square(fit.images)
+    usual = power[work.present].mean(0) + 1e-6
+    model = (1 + power @ (1 / (usual + 1))) / pixels
+    faint = power @ (1 / (usual + 0.5))
+    faint = scipy.ndimage.uniform_filter(faint, 3) / 2 + faint / 2
+    faint = (1 + faint / max(faint[work.present].mean(), 1e-9)) / 2
+    return (model + FAINT_DIRECTIONS * np.sqrt(bands / pixels) / bands * faint).astype(np.float32)
+
+
+def error_variance(work: Workspace, fit: Fit) -> CubeArray:
+    noise, flags = fit.noise, work.flags
+    likelihood, variance = Likelihood(noise.mixture, work.cube.shape[1]), np.empty_like(work.cube)
+    squares = np.square(fit.subspace.spectra.T, dtype=np.float32)
+    sigma_squared = np.square(fit.subspace.whitening.sigma, dtype=np.float32)
+    leverage, stripes = noise.leverage.astype(np.float32), _pattern_variance(fit).astype(np.float32)
+    subspace = _subspace_variance(work, fit)
+
+    def weigh(run: slice) -> None:
+        values = work.destriped(noise.stripes, run)
+        variance[run] = likelihood(values, work.prediction[run], flags.valid[run], flags.sides[run]).weight
+
+    work.pool.map(weigh, work.runs)
+    information = variance @ (leverage + 1e-6)
+    information = np.maximum(information / information[work.present].mean(), MIN_INFORMATION)
+    # With less information an image's variance nears the scene's own, v/(1 − gain), and stays under it.
+    gains = np.clip(fit.gains, 0, 0.999)
+    images = gains * work.pixel_variance[..., None] / (1 - gains + gains * information[..., None])
+
+    def fill(run: slice) -> None:
+        weight = variance[run]
+        total = images[run] @ squares + subspace[run, :, None] * sigma_squared
+        total /= 1 - leverage * (1 - weight)  # a value that had no say is a prediction
+        # Past a limit, nothing checks the estimate.
+        beyond = np.maximum(flags.sides[run] * (work.estimate[run] - work.cube[run]), 0) * (weight > 0.3)
+        variance[run] = total + stripes + np.square(beyond / 2)
+
+    work.pool.map(fill, work.runs)
+    return variance

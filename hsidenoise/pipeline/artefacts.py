@@ -1,0 +1,105 @@
+"""What a run found in the input, in an analyst's words."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hsidenoise.cube import PerBand
+from hsidenoise.noise import Pattern
+from hsidenoise.pipeline.noise_table import LINES, BandNoise
+from hsidenoise.wording import bands_text, counted
+
+# A band is named for a pattern that has this share of its noise, and of the pattern in the worst bands.
+MIN_OVER_NOISE, MIN_OVER_WORST = 0.25, 0.2
+
+# A band's field: its kind, the least figure worth naming, and words for the mean, or None to count.
+_KINDS: dict[str, tuple[str, float, Callable[[float], str] | None]] = {
+    "gain_error": ("gain errors", 2e-3, lambda x: f"gain errors of {_percent(x)}"),
+    **{name: (name.replace("_", " "), 1, None) for name in LINES},
+    "impulse_share": ("impulses", 1e-3, lambda x: f"{_percent(x)} impulses"),
+    "spikes": ("spikes", 1, None),
+    "photon": ("few photons", 1e-9, lambda x: f"about {x:.2g} photons a value"),
+    "band_correlation": (
+        "correlated bands",
+        0.15,
+        lambda x: f"noise correlated by {x:.2f} with the next band's",
+    ),
+    "pixel_correlation": (
+        "correlated pixels",
+        0.15,
+        lambda x: f"noise correlated by {x:.2f} with the next pixel's",
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Artefact:
+    """`bands` count from 0. `amount` is the figure in `text`; docs/commands.md gives it for each kind."""
+
+    kind: str
+    text: str
+    bands: tuple[int, ...]
+    amount: float
+    angle: float | None = None
+    period: float | None = None
+    removed: bool = True
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+def _where(hit: Sequence[BandNoise], rows: Sequence[BandNoise]) -> str:
+    return "in all bands" if len(hit) == len(rows) else f"in {bands_text([row.band for row in hit])}"
+
+
+def _pattern(pattern: Pattern, level: PerBand, rows: Sequence[BandNoise]) -> Artefact | None:
+    """`level` is in stored units, for each of `rows`."""
+    over_noise = level / [row.noise for row in rows]
+    chosen = over_noise >= max(MIN_OVER_NOISE, MIN_OVER_WORST * float(np.quantile(over_noise, 0.97)))
+    if not chosen.any():
+        return None
+    hit = [row for row, is_hit in zip(rows, chosen, strict=True) if is_hit]
+    signal = np.mean([max(abs(row.snr or 0), 1) * (row.noise or 0) for row in rows])
+    share = float(np.sqrt(np.mean(level[chosen] ** 2)) / signal)
+    direction = {0: "along the columns", 1: "along the rows", None: f"at {pattern.angle:.0f}°"}[pattern.axis]
+    kind = "banding" if pattern.period else "stripes" if pattern.removed else "lines"
+    period = f" with a period of {pattern.period:.0f} pixels" if pattern.period else ""
+    text = f"{kind} {direction}{period}, {_percent(share)} of the signal, {_where(hit, rows)}"
+    return Artefact(
+        kind=kind,
+        text=text if pattern.removed else f"{text} (kept, since they may be scene)",
+        bands=tuple(row.band for row in hit),
+        amount=share,
+        angle=pattern.angle,
+        period=pattern.period,
+        removed=pattern.removed,
+    )
+
+
+def _figure(row: BandNoise, field: str) -> float:
+    value = getattr(row, field)
+    if field == "photon":
+        return (row.noise / value) ** 2 if value else 0
+    return len(value) if isinstance(value, tuple) else value or 0
+
+
+def _by_band(rows: Sequence[BandNoise]) -> Iterator[Artefact]:
+    for field, (kind, least, text) in _KINDS.items():
+        if hit := [row for row in rows if _figure(row, field) >= least]:
+            amount = sum(_figure(row, field) for row in hit) / (len(hit) if text else 1)
+            words = text(amount) if text else counted(int(amount), kind.removesuffix("s"))
+            bands = tuple(row.band for row in hit)
+            yield Artefact(kind=kind, text=f"{words} {_where(hit, rows)}", bands=bands, amount=amount)
+
+
+def describe(
+    table: Sequence[BandNoise], patterns: Sequence[Pattern], live: Sequence[int], span: PerBand
+) -> tuple[Artefact, ...]:
+    """`patterns` and `span` are for the `live` bands."""
+    measured = [number for number, band in enumerate(live) if table[band].noise]
+    if not (rows := [table[live[number]] for number in measured]):
+        return ()
+    found = (_pattern(each, (each.level * span)[measured], rows) for each in patterns)
+    return (*filter(None, found), *_by_band(rows))

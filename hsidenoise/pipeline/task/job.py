@@ -1,0 +1,49 @@
+"""What a tile is given, and what comes back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hsidenoise.cube import CubeArray, PerBand
+from hsidenoise.models import Learnt
+from hsidenoise.noise import Findings
+from hsidenoise.pipeline.task.scaling import Scaling
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """What every tile of a scene is treated with."""
+
+    model: str
+    parameters: Mapping[str, Any]
+    sigma: float | None
+    scaling: Scaling
+    dtype: np.dtype[Any]
+    measure: bool
+    strength: float = 1.0
+    uncertainty: bool = False
+    fill: PerBand | None = None  # the spectrum of an undeclared margin
+    learnt: Learnt | None = None  # by the model, from the whole scene
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is known about a finished tile. `counts` are the valid values a band that the model saw."""
+
+    counts: PerBand
+    steps: int = 0
+    converged: bool = True
+    findings: Findings | None = None
+    removed_variance: PerBand | None = None
+    scene_variance: PerBand | None = None  # the part of that which is scene
+
+
+@dataclass(frozen=True)
+class TileResult:
+    """Stored values of the job's type. What stands in the place of missing ones means nothing."""
+
+    values: CubeArray
+    outcome: Outcome
+    uncertainty: CubeArray | None = None  # NaN where a value was not estimated

@@ -1,0 +1,123 @@
+"""Denoising one tile."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Window
+from hsidenoise.errors import HsiError
+from hsidenoise.models import MODELS, Problem, Solution, Step, check_installed
+from hsidenoise.noise import Findings, measure_noise
+from hsidenoise.pipeline.task.job import Job, Outcome, TileResult
+from hsidenoise.pipeline.task.prepare import Prepared, prepare
+from hsidenoise.pipeline.task.scaling import Scaling
+from hsidenoise.pipeline.values import cast
+from hsidenoise.quality import scene_in_residual
+from hsidenoise.threads import blocks, thread_pool
+
+ROUNDING_VARIANCE = 1 / 12
+
+
+def _for_all_bands(values: Array, bands: BandMask) -> Array:
+    wide = np.zeros((*values.shape[:-1], len(bands)), values.dtype)
+    wide[..., bands] = values
+    return wide
+
+
+def _widened(found: Findings, tile: Prepared, absent: CubeMask) -> Findings:
+    """Findings about some bands and lines of a tile, for all of them."""
+    wide = {
+        name: _for_all_bands(each, tile.bands) for name, each in vars(found).items() if name != "patterns"
+    }
+    for name in (name for name, values in wide.items() if values.ndim == 2):
+        axis = int("columns" in name)
+        wide[name] = wide[name][tile.line_of[axis]]
+        if wide[name].any():
+            wide[name] &= ~absent.all(1 - axis)
+    patterns = tuple(replace(each, level=_for_all_bands(each.level, tile.bands)) for each in found.patterns)
+    return Findings(**wide, patterns=patterns)
+
+
+def _solve(job: Job, problem: Problem) -> Solution:
+    """The model's solution, with the findings and the random noise that the job needs and it lacks."""
+    solution = MODELS[job.model].load()(problem, **job.parameters)
+    if not np.isfinite(solution.cube).all():
+        raise HsiError(f"the model {job.model} diverged. Try its default parameters, or another --model.")
+    signal = solution.cube if problem.wants_random and solution.random is None else None
+    if signal is None and (solution.findings or not job.measure):
+        return solution
+    measured = measure_noise(problem.cube, problem.missing, problem.pool, signal=signal)
+    return replace(solution, findings=solution.findings or measured.findings, random=measured.random)
+
+
+def _spread(
+    part: CubeArray, tile: Prepared, convert: Callable[[CubeArray], CubeArray], target: CubeArray
+) -> None:
+    """Write `part`, which is shaped like the prepared cube, to its places in the whole tile."""
+    rows, columns = tile.line_of
+    bands = slice(None) if tile.bands.all() else tile.bands
+    for run in blocks(len(target), target[0].size):
+        lines = part[rows[run]]
+        target[run, :, bands] = convert(lines if len(columns) == part.shape[1] else lines.take(columns, 1))
+
+
+def denoise_tile(
+    job: Job,
+    values: CubeArray,
+    absent: CubeMask,
+    window: Window,
+    threads: int,
+    on_step: Callable[[Step], None] = lambda step: None,
+) -> TileResult:
+    """`values` are the live bands of the scene in `window`."""
+    check_installed(job.model)
+    tile = prepare(job, values, absent)
+    uncertainty = np.full(values.shape, np.nan, np.float32) if job.uncertainty else None
+    if not tile:
+        unchanged = np.ascontiguousarray(cast(np.where(absent, 0, values), job.dtype))
+        return TileResult(unchanged, Outcome(np.zeros(values.shape[2], int)), uncertainty)
+
+    rows, columns = (span.start + lines for span, lines in zip(window, tile.lines, strict=True))
+    with thread_pool(threads) as pool:
+        problem = Problem(
+            tile.cube,
+            tile.gaps if tile.gaps.any() else None,
+            sigma=job.sigma or 0.0,
+            pool=pool,
+            on_step=on_step,
+            learnt=job.learnt and job.learnt.for_tile(rows, columns, tile.bands),
+            wants_random=job.strength < 1,
+            wants_variance=job.uncertainty,
+        )
+        solution = _solve(job, problem)
+        destriped = tile.cube if solution.destriped is None else solution.destriped
+        removed, scene = scene_in_residual(destriped, solution.cube, tile.gaps)
+    cube, variance, kept = solution.cube, solution.variance, np.float32(1 - job.strength)
+    if solution.random is not None and solution.findings:
+        cube += kept * solution.random
+        if variance is not None:
+            variance += (kept * solution.findings.sigma).astype(np.float32) ** 2
+
+    result = np.zeros(values.shape, job.dtype)
+    scaling = Scaling(job.scaling.low[tile.bands], job.scaling.span[tile.bands])
+    result[..., ~tile.bands] = cast(
+        np.where(absent[..., ~tile.bands], 0, values[..., ~tile.bands]), job.dtype
+    )
+    _spread(cube, tile, lambda part: cast(scaling.undo(part), job.dtype), result)
+    if uncertainty is not None and variance is not None:
+        rounding = ROUNDING_VARIANCE if job.dtype.kind != "f" else 0
+        _spread(variance, tile, lambda part: np.sqrt(part * scaling.span**2 + rounding), uncertainty)
+    if tile.untouched is not None:
+        result[tile.untouched & ~absent] = cast(values[tile.untouched & ~absent], job.dtype)
+        if uncertainty is not None:
+            uncertainty[tile.untouched] = np.nan
+    outcome = Outcome(
+        tile.counts,
+        solution.steps,
+        solution.converged,
+        findings=solution.findings and _widened(solution.findings, tile, absent),
+        removed_variance=_for_all_bands(removed, tile.bands),
+        scene_variance=_for_all_bands(scene, tile.bands),
+    )
+    return TileResult(result, outcome, uncertainty)

@@ -1,0 +1,70 @@
+"""A check that needs no clean reference: how much of what a model removed is scene.
+
+Noise, of any kind that is removed, cannot be foretold from two things that lost scene can:
+
+- The result's leading principal components and their Laplacians, which show what a blur or a shrinkage
+  took. A regression on them gives the variance that they explain, as in the method noise of Buades, Coll
+  and Morel (2005).
+- What was removed from other bands of the diagonal neighbours, which shows what too low a rank left out.
+  The positive eigenvalues of that cross-covariance give its variance. Stripes follow one diagonal at most.
+"""
+
+import numpy as np
+
+from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand, Spectra
+
+MAX_PIXELS, MIN_PIXELS = 5000, 100
+COMPONENTS = 4
+CLIP = 3.0  # standard deviations, so that impulses do not swamp the rest
+NEAR_BANDS = 2  # which may share their noise
+
+
+def _explained(removed: Spectra, result: Spectra, laplacian: Spectra) -> PerBand:
+    result = result - result.mean(0)
+    # Few enough that no band is foretold by its own noise.
+    count = min(COMPONENTS, max(1, result.shape[1] // 6))
+    axes = np.linalg.eigh((result.T @ result).astype(float))[1][:, -count:].astype(np.float32)
+    basis = np.linalg.qr(np.hstack([result @ axes, laplacian @ axes]))[0]
+    return np.maximum(np.square(basis.T @ removed).sum(0) - basis.shape[1], 0) / len(removed)
+
+
+def _shared_with(removed: Spectra, neighbours: Spectra) -> PerBand:
+    count, bands = removed.shape
+    cross = (removed.T @ neighbours).astype(float) / count
+    apart = np.abs(np.subtract.outer(np.arange(bands), np.arange(bands))) > NEAR_BANDS
+    values, vectors = np.linalg.eigh((cross + cross.T) / 2 * apart)
+    by_chance = 2 * np.sqrt(bands / count)  # above the edge of Wigner's semicircle
+    return vectors**2 @ np.where(values > by_chance, values, 0)
+
+
+def scene_in_residual(cube: CubeArray, result: CubeArray, missing: CubeMask) -> tuple[PerBand, PerBand]:
+    """The variance of `cube` − `result` in each band, and the part of it that is scene."""
+    present: Array = np.asarray(~missing.all(2)) if missing.any() else np.ones(cube.shape[:2], bool)
+    around = [np.s_[i : len(present) - 2 + i, j : present.shape[1] - 2 + j] for i, j in np.ndindex(3, 3)]
+    inner = (
+        np.nonzero(np.logical_and.reduce([present[each] for each in around]))
+        if min(present.shape) > 2
+        else ((), ())
+    )
+    if len(inner[0]) < MIN_PIXELS:
+        return np.zeros(cube.shape[2]), np.zeros(cube.shape[2])
+    row, column = (np.asarray(each)[:: len(each) // MAX_PIXELS | 1] + 1 for each in inner)
+
+    def removed_at(i: int, j: int) -> Array:
+        at = row + i, column + j
+        return (cube[at] - result[at]) * ~missing[at]
+
+    sigma = np.maximum(np.quantile(np.abs(removed_at(0, 0)[::4]), 0.68, axis=0), 1e-9)
+    parts = [
+        np.clip(removed_at(*step) / sigma, -CLIP, CLIP).astype(np.float32)
+        for step in ((0, 0), (1, 1), (1, -1))
+    ]
+    spread = np.maximum(parts[0].std(0), 1e-9)
+    here, *diagonals = ((each - each.mean(0)) / spread for each in parts)
+    laplacian = 4 * result[row, column] - sum(
+        result[row + i, column + j] for i, j in ((0, 1), (0, -1), (1, 0), (-1, 0))
+    )
+    shared = np.minimum(*(_shared_with(here, each) for each in diagonals))
+    share = np.minimum(np.maximum(_explained(here, result[row, column], laplacian), shared), 1)
+    variance = np.square(sigma * spread, dtype=float)
+    return variance, share * variance
