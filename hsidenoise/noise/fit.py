@@ -144,7 +144,10 @@ def iterate(
         images = fit.images * gains
     else:
         images, gains = image_filter(fit, _eigen_images(work, work.estimate, subspace))
-    noise = replace(noise, leverage=np.minimum(subspace.leverage(gains.mean((0, 1))), MAX_LEVERAGE))
+    # A value has a say in its pixel's images, and in the spectra that all pixels fitted.
+    mean_gains = gains.mean((0, 1))
+    left = (1 - subspace.leverage(mean_gains)) * (1 - (1 + mean_gains.sum()) / work.present.sum())
+    noise = replace(noise, leverage=np.minimum(1 - left, MAX_LEVERAGE))
     fit = replace(fit, noise=noise, images=images, gains=gains, iterations=fit.iterations + 1)
     rebuild(work, fit, subspace.spectra)
     return fit

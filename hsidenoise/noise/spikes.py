@@ -27,20 +27,29 @@ def top_hat(spectra: Spectra) -> Spectra:
     return spectra - np.moveaxis(opened, 0, -1)
 
 
+def _mirrored(places: Array, length: int) -> Array:
+    return np.abs(length - 1 - np.abs(length - 1 - np.abs(places))) % length
+
+
 def find_spikes(
-    cube: CubeArray, level: Array | float, sigma: Array, suspects: Array
+    cube: CubeArray, level: Array | None, sigma: Array, suspects: Array
 ) -> tuple[tuple[Array, Array], Spectra]:
     """The spikes in the `suspects`, a mask of pixels: their rows and columns, and what each adds.
 
     A spike is a narrow peak of `cube` − `level` that is high against both the noise's `sigma` and the
-    spectrum's other peaks, and that the pixels all around do not have.
+    spectrum's other peaks, and that the pixels all around do not have. With no `level`, the cube is a
+    residual, whose dips are no ground for a peak.
     """
     rows, columns, bands = cube.shape
+
+    def peaks_at(row: Array, column: Array) -> Spectra:
+        return top_hat(np.maximum(cube[row, column], 0) if level is None else cube[row, column] - level)
+
     found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, bands), np.float32))]
     places = np.nonzero(suspects & (bands >= MIN_BANDS))
     for run in blocks(len(places[0]), bands):
         row, column = places[0][run], places[1][run]
-        peaks = top_hat(cube[row, column] - level) / sigma
+        peaks = peaks_at(row, column) / sigma
         pixel, band = np.nonzero(peaks > MIN_SPIKE_HEIGHT)
         if not len(pixel):
             continue
@@ -48,11 +57,8 @@ def find_spikes(
         row, column, peaks = row[hit], column[hit], peaks[hit]
         ring = []
         for i, j in _RING:
-            around = cube[
-                np.abs(rows - 1 - np.abs(rows - 1 - row - i)) % rows,
-                np.abs(columns - 1 - np.abs(columns - 1 - column - j)) % columns,
-            ]
-            ring.append(top_hat(around - level)[place, band] / sigma[band])
+            around = _mirrored(row + i, rows), _mirrored(column + j, columns)
+            ring.append(peaks_at(*around)[place, band] / sigma[band])
         usual = np.maximum(np.sort(ring, axis=0)[-3], 2 * np.quantile(peaks, 0.6, axis=1)[place])
         core = np.zeros(peaks.shape, bool)
         core[place, band] = peaks[place, band] > 3 * usual

@@ -26,6 +26,7 @@ MIN_RIDGE_POWER = 0.02  # of the white noise's variance; a fainter pattern does 
 SCENE_FREQUENCY = 0.06  # cycles a pixel; below it, faint scene is as loud as a pattern
 SMOOTH_FREQUENCY = 0.15
 CLASS_RATIO = 1.7  # between the levels of neighbouring classes of frequencies
+MIN_VARIANCE = 1e-3  # of what came in as noise; a made-up scene may have no white noise at all
 MIN_SPARE_BANDS = 3
 RINGS, REFINEMENTS = 12, 2
 LEAK, COSINE_LEAK, MAX_MARGIN = 0.5, 0.07, 2.0
@@ -72,8 +73,9 @@ def _classes(levels: Array, spare_bands: int) -> Array:
 def _factor_analysis(covariance: Array, floor: float) -> tuple[PerBand, Array]:
     """Principal factors: each band's own standard deviation, and the whitened directions above `floor`."""
     bands = len(covariance)
-    total = np.diag(covariance) + 1e-12
-    variance = 1 / np.diag(np.linalg.inv(covariance + np.diag(1e-6 * total)))
+    covariance = covariance + np.diag(MIN_VARIANCE + 1e-6 * np.diag(covariance))
+    total = np.diag(covariance)
+    variance = 1 / np.diag(np.linalg.inv(covariance))
     for _ in range(4):
         scale = np.sqrt(variance)
         values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))

@@ -2,22 +2,15 @@
 
 import numpy as np
 import scipy.ndimage
-import scipy.special
 
-from hsidenoise.cube import Array, CubeArray, PerBand
+from hsidenoise.cube import CubeArray, PerBand
 from hsidenoise.models.auto.features import scan, shapes
-from hsidenoise.noise import MIN_SPIKE_HEIGHT, Fit, Likelihood, NoiseModel, Workspace, find_spikes
-from hsidenoise.threads import blocks
+from hsidenoise.models.auto.features.residual import standardised_residual
+from hsidenoise.noise import Fit, Likelihood, NoiseModel, Workspace
 
-CHANCE_SUPPORT = 1e-7  # the share of values at which impulses alone may seem to support each other
 IMPULSE_EVIDENCE = 1.6  # 2 would be the likelihood ratio, but a false alarm on impulses costs far more
 FEATURE_DOUBT = 0.15
 PIXELS_A_PATCH = 40  # which bounds the time on scenes that the model does not fit
-
-
-def _outlier_limit(noise: NoiseModel) -> PerBand:
-    """The standardised residual from which a value is more likely an impulse than not."""
-    return np.clip(np.sqrt(-2 * np.log(noise.mixture.impulse_odds())), 2.8, 4.8).astype(np.float32)
 
 
 def _skew_allowance(noise: NoiseModel, pixels: int) -> float:
@@ -25,20 +18,6 @@ def _skew_allowance(noise: NoiseModel, pixels: int) -> float:
     if (photon := noise.mixture.photon) is None:
         return 1.0
     return 1 + 0.8 * float(np.median(photon / noise.sigma)) / pixels**0.5
-
-
-def _supported(residual: CubeArray, at: tuple[Array, ...], noise: NoiseModel) -> Array:
-    """Which outliers enough neighbours in the same band share. Impulses do not come in flocks."""
-    (rows, columns, _), (row, column, band) = residual.shape, at
-    share, (down, across) = noise.mixture.anywhere, noise.correlation.strides
-    needed = 2 + (share * scipy.special.bdtrc(np.arange(1, 8)[:, None], 8, share / 2) > CHANCE_SUPPORT).sum(0)
-    own, agreeing = residual[at], np.zeros(len(row), int)
-    for i, j in np.ndindex(3, 3):
-        there = row + (i - 1) * down, column + (j - 1) * across
-        inside = (there[0] >= 0) & (there[0] < rows) & (there[1] >= 0) & (there[1] < columns)
-        other = residual[there[0] % rows, there[1] % columns, band]
-        agreeing += inside & (other / own > 0.4) & (other != own)  # a repeated pixel is no second witness
-    return agreeing >= needed[band]
 
 
 def _patch_peaks(
@@ -86,56 +65,26 @@ def restore_features(work: Workspace, fit: Fit, variance: CubeArray | None) -> P
 
     Returns the number of spikes that peak in each band.
     """
-    noise, bands = fit.noise, work.cube.shape[2]
-    likelihood, limit = Likelihood(noise.mixture, work.cube.shape[1]), _outlier_limit(noise)
-    usable = work.flags.plain
-    values, outliers = np.empty_like(work.cube), work.prediction  # the prediction is spent
-    scale = (fit.subspace.whitening.sigma * np.sqrt(1 - noise.leverage)).astype(np.float32)
-
-    def standardise(run: slice) -> None:
-        estimate = work.estimate[run]
-        sigma, error = (
-            likelihood.relative_sigma(estimate) * scale,
-            work.destriped(noise.stripes, run) - estimate,
-        )
-        far = usable[run] & (np.abs(likelihood.surprise(error, estimate)) > limit)
-        values[run] = (work.observation[run] - estimate) / sigma * (work.flags.valid[run] & ~far)
-        outliers[run] = error / sigma * far
-
-    work.pool.map(standardise, work.runs)
-    suspects = outliers.max(2) > MIN_SPIKE_HEIGHT
-    at, added = find_spikes(np.maximum(values + outliers, 0), 0, np.ones(bands), suspects)
-    usable[at] &= added == 0
-    outliers[at] *= added == 0
-    values[at] *= added == 0
-
-    windows, residual = scan.band_windows(bands), values + outliers
-    for run in blocks(bands, 1, 16):
-        row, column, band = np.nonzero(outliers[..., run])
-        far = row, column, band + run.start
-        values[far] = outliers[far] * _supported(residual, far, noise)
+    noise, residual = fit.noise, standardised_residual(work, fit)
+    likelihood, windows = Likelihood(noise.mixture, work.cube.shape[1]), scan.band_windows(work.cube.shape[2])
+    values = residual.values
     features = _patch_features(values, windows, noise)
+    values[residual.lone] = residual.lone_values - features[residual.lone]
     # An outlier counts for as much as it is unlikely to be an impulse, so that a run of them can tell.
-    most = np.sqrt(np.maximum(-IMPULSE_EVIDENCE * np.log(noise.mixture.anywhere / 2), 4)).astype(np.float32)
+    most = np.sqrt(np.maximum(-IMPULSE_EVIDENCE * np.log(residual.impulse_share / 2), 4)).astype(np.float32)
     allowance = np.float32(_skew_allowance(noise, 1))
 
     def restore(run: slice) -> None:
-        rest = residual[run] - features[run] * usable[run]
-        found = np.nonzero(
-            windows.significance(
-                noise.decorrelated(np.clip(rest / allowance, -most, most)), single_bands=False
-            )
-            > 1
-        )
+        scores = noise.decorrelated(np.clip(values[run] / allowance, -most, most))
+        found = np.nonzero(windows.significance(scores, single_bands=False) > 1)
         if len(found[0]):
-            features[run][found] += shapes.shrink_spectra(
-                shapes.without_impulses(rest[found], work.flags.valid[run][found])
-            )
-        sigma = likelihood.relative_sigma(work.estimate[run]) * scale
-        work.estimate[run] += features[run] * sigma
-        if variance is not None:  # a feature rests on few values, and at worst holds all their noise
-            variance[run] += np.minimum(FEATURE_DOUBT * np.square(features[run]), 1) * sigma**2
+            spectra = shapes.without_impulses(values[run][found], work.flags.valid[run][found])
+            features[run][found] += shapes.shrink_spectra(spectra)
+        if features[run].any():
+            sigma = likelihood.relative_sigma(work.estimate[run]) * residual.scale
+            work.estimate[run] += features[run] * sigma
+            if variance is not None:  # a feature rests on few values, and at worst holds all their noise
+                variance[run] += np.minimum(FEATURE_DOUBT * np.square(features[run]), 1) * sigma**2
 
     work.pool.map(restore, work.runs)
-    wide = (added > 0).sum(1) > 1  # the others are impulses
-    return np.bincount(added[wide].argmax(1), minlength=bands)
+    return residual.spikes
