@@ -1,33 +1,17 @@
 """One self-contained HTML page. Every function here takes plain text and escapes it."""
 
 import base64
+import hashlib
+import json
 from collections.abc import Iterable
 from html import escape
+from importlib.resources import files
+from typing import Any
 
 from hsidenoise.report.text import Table, encoded
 from hsidenoise.version import __version__
 
-_CSS = """
-body{font:16px/1.5 system-ui,sans-serif;color:#1c2126;background:#fff}
-body{max-width:76rem;margin:auto;padding:1rem}
-h1{font-size:1.6rem;margin:.6rem 0 0}h2{font-size:1.2rem;margin:2rem 0 .4rem}
-h1,p,figcaption,dd{overflow-wrap:anywhere}p{margin:.4rem 0;max-width:52rem}
-figure{margin:0}figcaption,footer,.note{font-size:.875rem;color:#505a64}footer{margin-top:2rem}
-img{width:100%;display:block}
-.pictures,.cards,.charts{display:grid;gap:.6rem;margin:.6rem 0}
-.pictures{grid-template-columns:repeat(3,1fr)}
-.pictures img{image-rendering:pixelated;max-height:80vh;object-fit:contain;object-position:left}
-.cards{grid-template-columns:repeat(auto-fill,minmax(min(22rem,100%),1fr));gap:.4rem 1.2rem}
-.cards .pictures{gap:2px;margin:0}
-.charts{grid-template-columns:repeat(auto-fill,minmax(min(26rem,100%),1fr));gap:1rem}
-.charts figcaption,.cards figcaption{color:#1c2126;font-weight:600}
-.scroll{overflow-x:auto}table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:.925rem}
-th,td{padding:.15rem .7rem;text-align:right;white-space:nowrap}th{border-bottom:2px solid #1c2126}
-.label{text-align:left}tr.break td{border-top:1px solid #8c96a0}tbody tr:nth-child(even){background:#f4f6f8}
-details{border-top:1px solid #ccd2d8;padding:.5rem 0}summary{cursor:pointer;font-weight:600}
-dl{display:grid;grid-template-columns:fit-content(40%) 1fr;gap:.1rem 1rem}dt{color:#505a64}dd{margin:0}
-"""
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
 
 
 def heading(text: str) -> str:
@@ -41,6 +25,16 @@ def paragraph(text: str, note: bool = False) -> str:
 def image(content: bytes, kind: str, description: str) -> str:
     data = base64.b64encode(content).decode()
     return f'<img alt="{escape(description)}" src="data:image/{kind};base64,{data}">'
+
+
+def bullets(items: Iterable[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(each)}</li>" for each in items) + "</ul>"
+
+
+def data(name: str, content: Any) -> str:
+    """JSON for the page's script. With no '<' in it, no text can end its element."""
+    text = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return f'<script type="application/json" id="{name}">{text}</script>'
 
 
 def figure(caption: str, html: str) -> str:
@@ -74,13 +68,18 @@ def table(content: Table) -> str:
     return f"<div class=scroll><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
 
 
-def document(title: str, html: Iterable[str]) -> bytes:
+def document(title: str, html: Iterable[str], *, style: str = "", script: str = "") -> bytes:
+    """`style` and `script` are the package's own. The policy lets no other script run."""
+    policy, style = _POLICY, files(__package__).joinpath("page.css").read_text("utf-8") + style
+    if script:
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        policy += f"; script-src 'sha256-{digest}'"
+        script = f'<script type="module">{script}</script>'
     head = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>{escape(title)}</title><style>{_CSS}</style></head><body><h1>{escape(title)}</h1>"
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        f"<title>{escape(title)}</title><style>{style}</style></head><body><h1>{escape(title)}</h1>"
     )
-    return encoded(
-        "\n".join([head, *html, f"<footer>Made by hsidenoise {__version__}.</footer></body></html>\n"])
-    )
+    foot = f"<footer>Made by hsidenoise {__version__}.</footer>{script}</body></html>\n"
+    return encoded("\n".join([head, *html, foot]))

@@ -15,7 +15,7 @@ FALSE_COLOUR_NM = (850, 650, 550)
 TRUE_COLOUR_NM = (640, 550, 460)
 
 
-class _ColumnMeans:
+class ColumnMeans:
     def __init__(self, columns: int) -> None:
         self.total, self.count = np.zeros((2, columns))
 
@@ -31,7 +31,7 @@ def mean_profile(source: Reader, band: int) -> Array:
     """The mean of each column of a band. Stripes show as spikes in it."""
     if not 0 <= band < source.shape[2]:
         raise HsiError(f"{source.name} has no band {band + 1}. Its bands are 1 to {source.shape[2]}.")
-    profile = _ColumnMeans(source.shape[1])
+    profile = ColumnMeans(source.shape[1])
     for window in windows(source):
         profile.add(window[1], Block.read(source, window).floats(band))
     return profile.means()
@@ -80,7 +80,7 @@ def _picture(source: Reader, bands: list[int], step: int) -> tuple[Array, Array]
     rows, columns, _ = source.shape
     picture, profile = (
         np.empty((-(-rows // step), -(-columns // step), len(bands)), np.float32),
-        _ColumnMeans(columns),
+        ColumnMeans(columns),
     )
     for window in windows(source):
         values = Block.read(source, window).floats(bands)
@@ -92,7 +92,8 @@ def _picture(source: Reader, bands: list[int], step: int) -> tuple[Array, Array]
     return picture, profile.means()
 
 
-def _colours(meta: Metadata, live: Sequence[int]) -> tuple[int, ...]:
+def colour_bands(meta: Metadata, live: Sequence[int]) -> tuple[int, ...]:
+    """The bands to show as red, green and blue."""
     if meta.wavelengths_nm:
         known = np.array(meta.wavelengths_nm)[list(live)]
         for wanted in (FALSE_COLOUR_NM, TRUE_COLOUR_NM):
@@ -106,7 +107,7 @@ def choose_view(source: Reader, live: Sequence[int], band: int | None, max_pixel
     """Spectra are those of a dark and a bright pixel, and the detail lies around the bright one."""
     rows, columns, bands = source.shape
     band = live[len(live) // 2] if band is None else band
-    step, colours = math.ceil(math.sqrt(rows * columns / max_pixels)), _colours(source.meta, live)
+    step, colours = math.ceil(math.sqrt(rows * columns / max_pixels)), colour_bands(source.meta, live)
     brightness = _picture(source, [band, *colours], step)[0].sum(2)
     order = np.argsort(brightness, axis=None, kind="stable")[: max(1, (~np.isnan(brightness)).sum())]
     places = (divmod(int(order[int(share * len(order))]), brightness.shape[1]) for share in (0.15, 0.85))

@@ -20,14 +20,15 @@ HOSTILE = "<script>$\\x$ & \"é'"
 
 
 class Page(HTMLParser):
-    def __init__(self, path):
+    def __init__(self, path, scripts=0):
         super().__init__()
-        self.tags, self.images, self.text = set(), [], ""
+        self.tags, self.images, self.text = [], [], ""
         self.feed(Path(path).read_text("utf-8"))
-        assert not self.tags & {"script", "link", "iframe", "a"}
+        assert not set(self.tags) & {"link", "iframe", "a"}
+        assert self.tags.count("script") == scripts
 
     def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
+        self.tags.append(tag)
         if tag == "img":
             kind, data = dict(attributes)["src"].split(";base64,")
             assert kind.startswith("data:image/")
@@ -96,14 +97,14 @@ def test_pages_are_self_contained_and_names_stay_text(cli, pair):
     hsidenoise.write(name, Cube(pair.noisy * (np.arange(36) > 3)[:, None].astype("uint16"), meta))
     cli("denoise", name, "out.h5", "--report", "d.html", "--model", "nonmfwtnn")
     cli("evaluate", "out.h5", name, "--report", "e.html")
-    denoised, scored = Page("d.html"), Page("e.html")
+    denoised, scored = Page("d.html", scripts=3), Page("e.html")
     assert denoised.text.count(HOSTILE) > 12 and name in scored.text
     for page, words in (
-        (denoised, ["Gaussian noise", "lambda_s", "Removed"]),
-        (scored, ["PSNR of each", "SSIM of each"]),
+        (denoised, ["Gaussian noise", "lambda_s", "Removed", "nonmfwtnn gives no uncertainty"]),
+        (scored, ["PSNR of each", "SSIM of each", "850 nm"]),
     ):
-        assert all(word in page.text for word in [*words, "wavelength (nm)", "Mean of each column", "850 nm"])
-        assert len(page.images) >= 11
+        assert all(word in page.text for word in [*words, "wavelength (nm)", "Mean of each column"])
+    assert len(denoised.images) >= 8 and len(scored.images) >= 11
 
 
 def test_a_page_stays_small_on_a_large_scene(cli):
@@ -125,6 +126,26 @@ def test_noise_is_reported_across_tiles_and_for_any_model(cli):
     assert (bands[3]["band"], bands[3]["status"], bands[3]["noise"]) == (4, "constant", None)
     assert (bands[20]["dead_columns"], bands[9]["striped_columns"]) == ([71], [13])
     assert (bands[30]["noise"], bands[30]["impulse_share"]) == pytest.approx((5, 0.1), rel=0.1)
+
+
+def test_json_and_csv_keep_what_was_released_in_its_place(cli, pair):
+    """The lists are those of the reports that version 0.1.0 wrote."""
+    keys = ["version", "input", "output", "model", "parameters", "sigma", "tiles", "steps", "converged"]
+    keys += ["seconds", "bands"]
+    columns = ["band", "name", "wavelength_nm", "status", "sigma", "noise", "snr", "impulse_share"]
+    columns += ["striped_columns", "dead_columns", "striped_rows", "dead_rows"]
+    cli("denoise noisy.tif out.tif --report r.json --report r.csv")
+    report = json.loads(Path("r.json").read_text())
+    header, *rows = csv.reader(Path("r.csv").read_text().splitlines())
+    assert list(report)[: len(keys)] == keys
+    assert {"artefacts", "lossy_bands"} <= set(list(report)[len(keys) :])
+    assert header[: len(columns)] == columns
+    assert "scene_in_residual" in header[len(columns) :]
+    for number, (row, band) in enumerate(zip(rows, report["bands"], strict=True), 1):
+        assert list(band) == header
+        assert row[:4] == [str(number), "", "", "denoised"]
+        assert list(map(float, row[4:8])) == [band[key] for key in columns[4:8]]
+    assert len(rows) == 12
 
 
 def test_tables_escape_their_markup():

@@ -1,0 +1,146 @@
+"""The page's bands: which it holds and opens on, and their charts and table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hsidenoise.cube import Array, Metadata
+from hsidenoise.pipeline import LINES, RunRecord
+from hsidenoise.report import figures
+from hsidenoise.report.plots import Line, Role
+from hsidenoise.report.text import Table
+from hsidenoise.report.views import colour_bands
+from hsidenoise.wording import listed
+
+MAX_BANDS = 4096
+MAX_NAME = 48  # characters
+MAX_FLAGGED = 6  # bands that are shown before any evenly spaced ones
+
+# A chart's caption, its axis, a factor on its values, and each of its fields with a label.
+_CHARTS = (
+    ("Scene in what was removed", "% of its variance", 100, {"scene_in_residual": "scene"}),
+    (
+        "Noise in the input",
+        "standard deviation (stored units)",
+        1,
+        {"noise": "Gaussian noise", "pattern": "stripes and banding"},
+    ),
+    ("Signal-to-noise ratio of the input", "mean / standard deviation", 1, {"snr": "SNR"}),
+    ("Impulses in the input", "% of values", 100, {"impulse_share": "impulses"}),
+    ("Gain errors in the input", "standard deviation (%)", 100, {"gain_error": "gain error"}),
+    (
+        "Correlation of the input's noise",
+        "correlation",
+        1,
+        {"band_correlation": "with the next band", "pixel_correlation": "with the next pixel"},
+    ),
+    ("What one photon adds", "stored units", 1, {"photon": "photon"}),
+    ("Spikes in the input", "count", 1, {"spikes": "spikes"}),
+)
+_COLUMNS = {
+    "wavelength_nm": ("nm", ".1f"),
+    "scene_in_residual": ("Scene in removed", ".1%"),
+    "noise": ("Noise", ".4g"),
+    "snr": ("SNR", ".4g"),
+    "impulse_share": ("Impulses", ".2%"),
+    "pattern": ("Stripes and banding", ".4g"),
+    "gain_error": ("Gain error", ".2%"),
+    "band_correlation": ("Band correlation", ".2f"),
+    "pixel_correlation": ("Pixel correlation", ".2f"),
+    "photon": ("Photon", ".4g"),
+    "spikes": ("Spikes", "d"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bands:
+    """All count from 0, in the cube. `places` are those of `held` on the spectral axis."""
+
+    held: Array
+    places: Array
+    axis: str
+    live: Array
+    first: int  # the page opens on it
+    colours: tuple[int, ...]
+    flagged: tuple[int, ...]
+
+    def choose(self, count: int, among: Array) -> Array:
+        """At most `count` bands: those that matter most, and then live ones, evenly spaced."""
+        if count >= len(among):
+            return among
+        return _spread(np.intersect1d(self.live, among), [self.first, *self.colours, *self.flagged], count)
+
+    def line(self, label: str, values: Sequence[float | None] | Array, role: Role = "") -> Line:
+        """From a value for each of `held`. Bands that were left unchanged make gaps."""
+        y = np.array(values, float)
+        y[~np.isfinite(y) | ~np.isin(self.held, self.live)] = np.nan
+        order = np.argsort(self.places, kind="stable")
+        return Line(label, self.places[order], y[order], role)
+
+
+def _spread(bands: Array, wanted: Sequence[int], count: int) -> Array:
+    chosen = np.array(list(dict.fromkeys(wanted))[:count])
+    others = np.setdiff1d(bands, chosen)
+    even = np.linspace(0, len(others) - 1, min(count - len(chosen), len(others)))
+    return np.union1d(chosen, others[np.rint(even).astype(int)])
+
+
+def choose_bands(record: RunRecord, meta: Metadata) -> Bands:
+    rows = record.bands
+    live = [row.band for row in rows if row.status == "denoised"] or list(range(len(rows)))
+    flagged = sorted(record.lossy_bands, key=lambda band: -(rows[band].scene_in_residual or 0))[:MAX_FLAGGED]
+    # A band that is noisier than most, though not one that holds nothing else.
+    noisy = sorted(live, key=lambda band: rows[band].sigma or 0)[len(live) * 4 // 5]
+    first, colours = flagged[0] if flagged else noisy, colour_bands(meta, live)
+    held = _spread(np.arange(len(rows)), [first, *colours, *flagged], MAX_BANDS)
+    wavelengths = np.array(meta.wavelengths_nm or [0] * len(rows), float)[held]
+    is_spectral = bool((np.isfinite(wavelengths) & (wavelengths > 0)).all())
+    return Bands(
+        held=held,
+        places=wavelengths if is_spectral else held + 1.0,
+        axis="wavelength (nm)" if is_spectral else "band",
+        live=np.intersect1d(live, held),
+        first=first,
+        colours=colours,
+        flagged=tuple(flagged),
+    )
+
+
+def band_name(meta: Metadata, band: int) -> str:
+    name = meta.band_names[band] if meta.band_names else ""
+    return name if len(name) <= MAX_NAME else f"{name[: MAX_NAME - 1]}…"
+
+
+def band_charts(record: RunRecord, bands: Bands) -> list[str]:
+    """A figure that is zero or unmeasured in every band is left out."""
+    html = []
+    for caption, axis, factor, fields in _CHARTS:
+        lines = []
+        for field, label in fields.items():
+            values = [getattr(record.bands[band], field) for band in bands.held]
+            if any(values):
+                lines.append(bands.line(label, factor * np.array(values, float)))
+        if len(lines) == 1 < len(fields):
+            caption = f"{caption}: {lines[0].label}"
+        if lines:
+            sparse = any(np.isnan(line.y).mean() > 0.5 for line in lines)
+            html.append(figures.figure(caption, lines, bands.axis, axis, dots=sparse))
+    return html
+
+
+def band_table(record: RunRecord, meta: Metadata, bands: Bands) -> Table:
+    rows, lossy = [record.bands[band] for band in bands.held], set(record.lossy_bands)
+    columns = {"Band": [str(row.band + 1) for row in rows]}
+    if meta.band_names:
+        columns["Name"] = [band_name(meta, row.band) for row in rows]
+    columns["Status"] = ["lost scene" if row.band in lossy else row.status for row in rows]
+    labels = len(columns)
+    for field, (title, spec) in _COLUMNS.items():
+        if any(values := [getattr(row, field) for row in rows]):
+            columns[title] = ["" if each is None else format(each, spec) for each in values]
+    for field in LINES:
+        if any(values := [getattr(row, field) for row in rows]):
+            title = field.replace("_", " ").capitalize()
+            columns[title] = [listed([str(line + 1) for line in each], 4) for each in values]
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), labels)

@@ -1,0 +1,93 @@
+"""What the run's own checks show, in plain words, and no more than that."""
+
+from dataclasses import dataclass
+from statistics import median
+from typing import Literal
+
+from hsidenoise.pipeline import RunRecord, skipped_text
+from hsidenoise.wording import bands_text, counted
+
+NOTABLE_SHARE = 0.1  # past it, a reader will ask why the band passed
+LIMITS = (
+    "The check measures, band by band, how much of what was removed follows the scene. It cannot see the "
+    "loss of a feature a few pixels wide, or noise that was left in, so look at what matters to you below."
+)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: Literal["passed", "caution", "failed"]
+    headline: str
+    points: list[str]
+
+
+def percent(share: float) -> str:
+    return "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def _check(record: RunRecord, shares: dict[int, float]) -> str:
+    if not shares:
+        return "The check needs something removed from about 100 pixels that have all their neighbours."
+    if record.lossy_bands:
+        worst = max(record.lossy_bands, key=shares.__getitem__)
+        advice = "leave it out with --bands" if record.summary.model == "auto" else "try --model auto"
+        return (
+            f"Scene makes up {shares[worst]:.0%} of what was removed from band {worst + 1}, the worst. "
+            f"Use the input where a band has lost scene, or {advice}."
+        )
+    worst = max(shares, key=shares.__getitem__)
+    if shares[worst] < 0.01:
+        return "Scene makes up under 1% of what was removed from each band that was checked."
+    text = (
+        f"Scene makes up {percent(median(shares.values()))} of what was removed from the median band, and "
+        f"{shares[worst]:.0%} at most (band {worst + 1})."
+    )
+    if shares[worst] > NOTABLE_SHARE:
+        text += " A band fails only if its share is high and the loss is not tiny beside its range."
+    return text
+
+
+def _cautions(record: RunRecord, shares: dict[int, float]) -> list[tuple[str, str]]:
+    """Each in a few words for the headline, and in full."""
+    summary, found = record.summary, []
+    if not summary.converged:
+        text = f"{summary.model} stopped unconverged after {counted(summary.steps, 'step')}."
+        found.append(("the model did not converge", f"{text} Raise --max-iter or --tol."))
+    if lines := [each.text.partition(" (kept")[0] for each in record.artefacts if not each.removed]:
+        if summary.model == "auto":
+            text = f"Kept, since they may be scene: {'; '.join(lines)}. If they are noise, it is still there."
+            found.append(("some lines were kept", text))
+        else:
+            text = f"These may be scene, and {summary.model} may have removed them: {'; '.join(lines)}."
+            found.append(("some lines may be scene", text))
+    unchecked = [row.band for row in record.bands if row.status == "denoised" and row.band not in shares]
+    if shares and unchecked:
+        found.append(("some bands were not checked", f"The check has no figure for {bands_text(unchecked)}."))
+    return found
+
+
+def _findings(record: RunRecord) -> str:
+    model = record.summary.model
+    if found := "; ".join(each.text for each in record.artefacts if each.removed):
+        if model == "auto":
+            return f"Found in the input and removed: {found}."
+        return f"Found in the input: {found}. {model} may have left some of this in the result."
+    if any(row.sigma is not None for row in record.bands):
+        return f"Nothing {'else ' if record.artefacts else ''}but random noise was found in the input."
+    return "The input's noise was not measured."
+
+
+def verdict_of(record: RunRecord) -> Verdict:
+    shares = {row.band: row.scene_in_residual for row in record.bands if row.scene_in_residual is not None}
+    cautions = _cautions(record, shares)
+    points = [_check(record, shares), *(text for _, text in cautions), _findings(record)]
+    if unchanged := {row.band: row.status for row in record.bands if row.status != "denoised"}:
+        points.append(f"Left unchanged: {bands_text(list(unchanged))} ({skipped_text(unchanged)}).")
+    if record.lossy_bands:
+        return Verdict("failed", f"The result has lost scene in {bands_text(record.lossy_bands)}.", points)
+    if not shares:
+        return Verdict("caution", "The result could not be checked for lost scene.", points)
+    passed = "The check found no marked loss of scene"
+    if cautions:
+        return Verdict("caution", f"{passed}, but {' and '.join(short for short, _ in cautions)}.", points)
+    return Verdict("passed", f"{passed}.", points)

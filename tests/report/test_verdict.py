@@ -1,0 +1,49 @@
+"""The verdict says what the checks show, and no more."""
+
+from made_up_runs import record
+
+from hsidenoise.pipeline import Artefact
+from hsidenoise.report.review.verdict import verdict_of
+
+SHAPE = (20, 20, 5)
+STRIPES = Artefact(kind="stripes", text="stripes at 22°", bands=(0,), amount=0.1)
+LINES = Artefact(
+    kind="lines", text="lines at 40° (kept, since they may be scene)", bands=(0,), amount=0.1, removed=False
+)
+
+
+def said(**fields):
+    verdict = verdict_of(record(SHAPE, **fields))
+    return verdict.level, " ".join([verdict.headline, *verdict.points])
+
+
+def test_only_auto_is_said_to_have_removed_what_was_found():
+    level, text = said(artefacts=(STRIPES,))
+    assert level == "passed" and "and removed: stripes at 22°" in text
+    _, text = said(artefacts=(STRIPES,), model="tnn")
+    assert "and removed" not in text and "tnn may have left" in text
+
+
+def test_lost_scene_fails_and_names_its_bands():
+    rows = {1: {"scene_in_residual": 0.4}, 2: {"scene_in_residual": 0.7}, 4: {"scene_in_residual": 0.9}}
+    level, text = said(lossy=(1, 2), rows=rows)
+    assert level == "failed" and "lost scene in bands 2–3" in text and "70% of" in text
+    level, text = said(rows=rows)
+    assert level == "passed" and "90% at most (band 5)" in text and "fails only if" in text
+
+
+def test_kept_lines_and_an_unconverged_model_call_for_caution():
+    level, text = said(artefacts=(LINES,))
+    assert level == "caution" and "Kept, since they may be scene: lines at 40°." in text
+    level, text = said(artefacts=(LINES,), model="tnn")
+    assert level == "caution" and "kept" not in text.lower() and "tnn may have removed them" in text
+    level, text = said(converged=False)
+    assert level == "caution" and "unconverged after 3 steps" in text
+
+
+def test_what_was_not_checked_does_not_pass():
+    unmeasured = {"sigma": None, "scene_in_residual": None}
+    level, text = said(rows=dict.fromkeys(range(5), unmeasured))
+    assert level == "caution" and "could not be checked" in text and "noise was not measured" in text
+    level, text = said(rows={1: unmeasured, 3: unmeasured | {"status": "constant"}})
+    assert level == "caution" and "no figure for band 2." in text and "unchanged: band 4 (1 constant)" in text
