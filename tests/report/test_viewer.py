@@ -177,6 +177,7 @@ def test_one_row_with_fills_gaps_and_markup_in_its_names(visit):
     source, result, error = cubes((1, 60, 4), dtype="float64")
     source[0, :3] = result[0, :3] = -3.4e38
     source[0, 5], source[0, 7], error[0, 9] = 1e200, -1, np.nan
+    source[..., 0] = result[..., 0] = result[..., 0] / 5000  # reflectances, left unchanged
     name = "</script><img src=x><!--"
     page = visit(write_page(source, result, error, Metadata(band_names=(name,) * 4, nodata=-1)))
     assert name in page.inner_text("#band-label") and "stretched" in page.inner_text("#coverage")
@@ -196,6 +197,8 @@ def test_one_row_with_fills_gaps_and_markup_in_its_names(visit):
     readout(59)
     assert "columns 13 to 60" in page.inner_text("#coverage")
     assert_readout(page, source, result, error, 1)
+    page.press("#band", "Home")
+    assert_readout(page, source, result, error, 0.001)
 
 
 def test_without_javascript(visit):

@@ -34,7 +34,7 @@ _Band = tuple[Array, float, tuple[float, float]]
 
 def _step(limits: Iterable[float], is_integer: bool) -> float:
     """The largest power of two within all the limits that are not zero."""
-    limit = min((each for each in limits if each > 0), default=1)
+    limit = min((each for each in limits if each > 0), default=1 / LARGEST)
     return max(2.0 ** math.floor(math.log2(limit)), 1 if is_integer else 1 / LARGEST)
 
 
@@ -63,10 +63,9 @@ def _errors(error: Array, levels: int) -> Iterator[_Band]:
 
 
 def _codes(values: Array, centre: float, step: float) -> Array:
-    with np.errstate(over="ignore"):
-        steps = np.nan_to_num((values.astype(float) - centre) / step)
-    far = np.abs(steps) > LINEAR_CODES
-    steps[far] = np.copysign(LINEAR_CODES * (1 + np.log(np.abs(steps[far]) / LINEAR_CODES)), steps[far])
+    offsets, reach = np.nan_to_num(values.astype(float) - centre), LINEAR_CODES * step
+    steps, far = offsets.clip(-reach, reach) / step, np.abs(offsets) > reach
+    steps[far] *= 1 + np.log(np.abs(offsets[far])) - math.log(reach)
     return np.rint(steps)
 
 

@@ -54,8 +54,8 @@ class Chart {
     this.order.forEach((band, i) => {
       if (Number.isNaN(values[band])) return;
       const last = runs.at(-1)?.at(-1);
-      const joins = i > 0 && last === this.order[i - 1] && !(this.places[band] - this.places[last] > this.widestGap);
-      if (joins) runs.at(-1).push(band);
+      const isNext = i > 0 && last === this.order[i - 1];
+      if (isNext && !(this.places[band] - this.places[last] > this.widestGap)) runs.at(-1).push(band);
       else runs.push([band]);
     });
     return runs;

@@ -45,15 +45,19 @@ class Layer {
   value(band, pixel) {
     const code = this.codes[band * this.pixels + pixel];
     if (code === Layer.MISSING) return NaN;
-    const excess = Math.abs(code) / this.linearCodes - 1;
-    const steps = excess > 0 ? Math.sign(code) * this.linearCodes * Math.exp(excess) : code;
-    return this.header[HEADER_FIELDS * band] + steps * this.step(band);
+    const offset = Math.min(Math.max(code, -this.linearCodes), this.linearCodes) * this.spacing(band, code);
+    return this.header[HEADER_FIELDS * band] + offset;
   }
 
   // The most by which `value` can differ from the cube's.
   rounding(band, pixel) {
-    const excess = Math.abs(this.codes[band * this.pixels + pixel]) / this.linearCodes - 1;
-    return (this.step(band) / 2) * Math.exp(Math.max(excess, 0));
+    return this.spacing(band, this.codes[band * this.pixels + pixel]) / 2;
+  }
+
+  // Between the values of this code and the next.
+  spacing(band, code) {
+    const excess = Math.abs(code) / this.linearCodes - 1;
+    return excess > 0 ? Math.exp(excess + Math.log(this.step(band))) : this.step(band);
   }
 }
 

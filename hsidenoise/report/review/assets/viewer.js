@@ -102,7 +102,8 @@ class Viewer {
     if (this.parts.crop) return this.parts.crop;
     const around = (side, line) => {
       const count = Math.min(CLOSE_UP, side.count);
-      return { start: clamp(line - (count >> 1), side.start, side.start + side.count - count), step: 1, count };
+      const start = clamp(line - (count >> 1), side.start, side.start + side.count - count);
+      return { start, step: 1, count };
     };
     const rows = around(this.detail.rows, this.chosen.row);
     const columns = around(this.detail.columns, this.chosen.column);
@@ -138,7 +139,9 @@ class Viewer {
     // Distances as on the screen, where a long scene is squeezed.
     const { rows, columns, aspect } = this.parts.overview;
     const squeeze = (columns.step * columns.count) / (rows.step * rows.count) / aspect;
-    const distances = held.map(([r, c]) => (allowed(r, c) ? Math.hypot(squeeze * (r - row), c - column) : Infinity));
+    const distances = held.map(([r, c]) =>
+      allowed(r, c) ? Math.hypot(squeeze * (r - row), c - column) : Infinity,
+    );
     const best = indexOfLeast(distances);
     if (distances[best] === Infinity) return;
     this.chosen = {
@@ -202,7 +205,7 @@ class Viewer {
     const at = this.bands.numbers.indexOf(this.band);
     const notes = [
       asked
-        ? `This is the nearest pixel to row ${asked[0] + 1}, column ${asked[1] + 1} that this view has spectra for.`
+        ? `This is the nearest pixel to row ${asked[0] + 1}, column ${asked[1] + 1} whose spectra are held.`
         : "Click a picture, or use the arrow keys on it, to choose a pixel.",
       this.drawReadout(at),
       this.drawSpectra(at),
