@@ -14,6 +14,7 @@ from hsidenoise.report.views import colour_bands
 from hsidenoise.wording import listed
 
 MAX_BANDS = 4096
+GAP_SPACINGS = 8  # a line breaks where the bands are this much further apart than usual
 MAX_NAME = 48  # characters
 MAX_FLAGGED = 6  # bands that are shown before any evenly spaced ones
 
@@ -76,7 +77,10 @@ class Bands:
         y = np.array(values, float)
         y[~np.isfinite(y) | ~np.isin(self.held, self.live)] = np.nan
         order = np.argsort(self.places, kind="stable")
-        return Line(label, self.places[order], y[order], role)
+        x = self.places[order]
+        spacings = np.diff(x, prepend=x[0])
+        gaps = np.flatnonzero(spacings > GAP_SPACINGS * (np.median(spacings) or np.inf))
+        return Line(label, np.insert(x, gaps, x[gaps]), np.insert(y[order], gaps, np.nan), role)
 
 
 def _spread(bands: Array, wanted: Sequence[int], count: int) -> Array:
