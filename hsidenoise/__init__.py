@@ -7,7 +7,18 @@ from hsidenoise.errors import HsiError, HsiWarning
 from hsidenoise.version import __version__
 
 if TYPE_CHECKING:
-    from hsidenoise.api import Summary, denoise, denoise_file, evaluate, profile, read, simulate_noise, write
+    from hsidenoise.api import (
+        Summary,
+        compare,
+        denoise,
+        denoise_file,
+        denoise_folder,
+        evaluate,
+        profile,
+        read,
+        simulate_noise,
+        write,
+    )
     from hsidenoise.cube import Cube, Metadata
 
 __all__ = [
@@ -17,8 +28,10 @@ __all__ = [
     "Metadata",
     "Summary",
     "__version__",
+    "compare",
     "denoise",
     "denoise_file",
+    "denoise_folder",
     "evaluate",
     "profile",
     "read",

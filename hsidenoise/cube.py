@@ -1,6 +1,7 @@
 """The cube (rows × columns × bands) and its metadata."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -55,14 +56,31 @@ class ValidValues:
         return ValidValues(low, high, self.fills)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Cut:
+    """How a cube is made from another: where its corner lies, and which bands it keeps."""
+
+    bands: BandMask
+    top: int = 0
+    left: int = 0
+    is_rescaled: bool = False  # whether its values have other units
+
+    def of(self, per_band: Iterable[Any]) -> tuple[Any, ...]:
+        return tuple(item for item, is_kept in zip(per_band, self.bands, strict=True) if is_kept)
+
+
 @dataclass(frozen=True)
 class Native:
-    """What only the source's own format can hold. `labels` name it in warnings."""
+    """What only the source's own format can hold. `labels` name it in warnings.
+
+    `cut` makes `content` true of a part of the cube. Without it, a part's content is None.
+    """
 
     format: str
     content: Any
     labels: tuple[str, ...] = ()
     valid: ValidValues | None = None
+    cut: Callable[[Any, Cut], Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

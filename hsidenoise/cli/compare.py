@@ -8,28 +8,14 @@ import typer
 from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
 from hsidenoise.cli.options import OUTPUT, argument, option
-from hsidenoise.errors import warn
 from hsidenoise.models import MODELS
+from hsidenoise.ranges import numbers
 
 EXAMPLES = (
     "hsidenoise compare clean.tif --models auto,nonmfwtnn --cases 1,8",
     "hsidenoise compare clean.tif --report table.tex --report report.html",
     "hsidenoise compare clean.tif --cases 2 --sweep c1=0.2,0.6,1 --trace steps.csv",
 )
-
-
-def _models(text: str | None, sweep: str | None) -> list[str]:
-    if text is None and sweep:
-        return ["nonmfwtnn"]
-    if text is not None and text.lower() != "all":
-        return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
-    absent = [name for name, model in MODELS.items() if not model.is_installed]
-    for name in absent:
-        warn(
-            f"{name} is left out, since its package is not installed. "
-            f"Add it with 'pip install {MODELS[name].extra}'."
-        )
-    return [name for name in MODELS if name not in absent]
 
 
 def compare(
@@ -54,6 +40,7 @@ def compare(
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
     wavelengths: shared.Wavelengths = None,
+    window: shared.Window = None,
     bands: shared.Bands = None,
     include_bad_bands: shared.IncludeBad = False,
     json: shared.Json = False,
@@ -77,9 +64,9 @@ def compare(
     If a model fails, the others still run and are reported, and the exit code is 1.
     """
     from hsidenoise.io import Selection, check_outputs, open_cube, write_whole
-    from hsidenoise.jobs import Experiment, methods_of
+    from hsidenoise.jobs import Experiment, methods_of, model_names
     from hsidenoise.noise import CASES, case_recipe
-    from hsidenoise.pipeline import Settings
+    from hsidenoise.pipeline import BandChoice, Settings
     from hsidenoise.report import (
         TABLE_ENDINGS,
         check_endings,
@@ -92,15 +79,22 @@ def compare(
 
     reports = report or []
     check_endings(reports, "--report", TABLE_ENDINGS)
-    chosen = list(CASES) if cases in (None, "all") else shared.numbers(cases or "", "--cases")
+    chosen = list(CASES) if cases in (None, "all") else numbers(cases or "", "--cases")
     recipes = {case: case_recipe(case) for case in chosen}
-    methods, swept = methods_of(_models(models, sweep), sweep)
+    methods, swept = methods_of({name: name for name in model_names(models, sweep)}, sweep)
     base = Settings(
-        bands=shared.band_choice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
+        bands=BandChoice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
     )
     with (
         open_cube(
-            reference, Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths)
+            reference,
+            Selection(
+                variable=variable,
+                axes=axes,
+                nodata=nodata,
+                wavelengths=wavelengths,
+                window=shared.window_of(window),
+            ),
         ) as clean,
         terminal.progress(quiet) as progress,
     ):

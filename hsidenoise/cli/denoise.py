@@ -10,11 +10,12 @@ from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
 from hsidenoise.cli.options import OUTPUT, RESOURCES, argument, option
 from hsidenoise.cli.summary import summary_line
-from hsidenoise.errors import HsiError, UsageError, warn
+from hsidenoise.errors import HsiError, UsageError
 from hsidenoise.models import MODELS, RECOMMENDED
+from hsidenoise.wording import counted
 
 if TYPE_CHECKING:
-    from hsidenoise.jobs import FileJob
+    from hsidenoise.jobs import Batch
     from hsidenoise.pipeline import Cluster
 
 EXAMPLES = (
@@ -22,7 +23,10 @@ EXAMPLES = (
     "hsidenoise denoise scene.h5 clean.h5 --report report.html",
     "hsidenoise denoise scene.mat clean.mat --model nonmfwtnn --sigma 0.1",
     "hsidenoise denoise raw/ clean/ --recursive --format geotiff --resume",
+    "hsidenoise denoise capture.raw clean.tif --dark dark.raw --white white.raw",
+    "hsidenoise denoise scene.hdr preview.tif --window 11-40,6-35",
 )
+CALIBRATION = "Calibration"
 _MODEL = (
     "Choose "
     + " or ".join(f"{name} ({MODELS[name].summary})" for name in RECOMMENDED)
@@ -36,26 +40,25 @@ def _parameter(text: str, metavar: str = "X") -> Any:
     return option("Parameters of the models other than auto (defaults are those of nonmfwtnn)", metavar, text)
 
 
-def _run_folder(jobs: list["FileJob"], cluster: "Cluster | None", quiet: bool) -> None:
-    from hsidenoise.jobs import run_folder
+def _run_folder(batch: "Batch", cluster: "Cluster | None", quiet: bool) -> None:
+    from hsidenoise.jobs import FileJob, run_batch
 
-    failures, written = [], 0
+    failures, written, skipped, copied = [], 0, 0, 0
     with terminal.progress(quiet) as progress:
-        for job, outcome in run_folder(jobs, cluster, progress):
-            for text in outcome.warnings:
-                warn(text if job.source.stem in text else f"{job.source}: {text}")
+        for job, outcome in run_batch(batch, cluster, progress):
             if outcome.error:
-                failures.append(
-                    outcome.error if str(job.source) in outcome.error else f"{job.source}: {outcome.error}"
-                )
-            elif outcome.record:
+                failures.append(outcome.error)
+            elif not isinstance(job, FileJob):
+                copied += 1
+            elif not outcome.record:
+                skipped += 1
+            else:
                 written += 1
                 if not quiet:
-                    terminal.say(summary_line(job.target, outcome.record))
+                    terminal.say(summary_line(job.target, outcome.record, job.drop_bands))
     if not quiet:
-        terminal.say(
-            f"{written} denoised, {len(jobs) - written - len(failures)} already done, {len(failures)} failed"
-        )
+        references = f", {counted(copied, 'reference')} unchanged" if copied else ""
+        terminal.say(f"{written} denoised, {skipped} already done, {len(failures)} failed{references}")
     for failure in failures:
         terminal.complain("error", failure)
     if failures:
@@ -84,10 +87,48 @@ def denoise(
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
     wavelengths: shared.Wavelengths = None,
+    window: shared.Window = None,
     bands: shared.Bands = None,
     include_bad_bands: shared.IncludeBad = False,
     recursive: Annotated[
         bool, option(shared.INPUT, None, "Look in subfolders too.", "--recursive", "-r")
+    ] = False,
+    exclude: Annotated[
+        list[str] | None,
+        option(
+            shared.INPUT,
+            "GLOB",
+            "Leave out the files and subfolders that match, such as '*_test.*'. May be repeated.",
+        ),
+    ] = None,
+    dark: Annotated[
+        Path | None, option(CALIBRATION, "FILE", "A dark reference, which is taken off.", readable=False)
+    ] = None,
+    white: Annotated[
+        Path | None,
+        option(
+            CALIBRATION,
+            "FILE",
+            "A white reference. The output is (raw − dark) / (white − dark), as float32.",
+            readable=False,
+        ),
+    ] = None,
+    white_reflectance: Annotated[
+        str | None,
+        option(CALIBRATION, "R|FILE", "The white panel's reflectance, such as 0.99, or its spectrum's file."),
+    ] = None,
+    calibrate: Annotated[
+        bool,
+        option(
+            CALIBRATION,
+            None,
+            "Use the references beside each capture: DARKREF_NAME and WHITEREF_NAME, or darkReference and "
+            "whiteReference.",
+            "--calibrate",
+        ),
+    ] = False,
+    drop_bands: Annotated[
+        bool, option(OUTPUT, None, "Leave the bands that are not denoised out of the output.", "--drop-bands")
     ] = False,
     report: Annotated[
         list[Path] | None,
@@ -152,8 +193,8 @@ def denoise(
     constant or marked bad, pass through unchanged.
     """
     from hsidenoise.io import Selection
-    from hsidenoise.jobs import FileJob, folder_jobs
-    from hsidenoise.pipeline import Settings, connect
+    from hsidenoise.jobs import Calibration, FileJob, plan_batch
+    from hsidenoise.pipeline import BandChoice, Settings, connect
 
     parameters = {"alpha": alpha, "lambda_s": lambda_s, "tau_n": tau_n, "c1": c1, "c2": c2, "eps": eps}
     parameters |= {"beta": beta, "tol": tol, "max_iter": max_iter, "rank": rank, "weights": weights}
@@ -161,7 +202,7 @@ def denoise(
         model=model,
         parameters=parameters,
         sigma=sigma,
-        bands=shared.band_choice(bands, include_bad_bands),
+        bands=BandChoice(bands, include_bad_bands),
         dtype=dtype,
         strength=strength,
         uncertainty=uncertainty is not None,
@@ -173,7 +214,15 @@ def denoise(
         source=source,
         target=target,
         settings=settings,
-        selection=Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths),
+        selection=Selection(
+            variable=variable,
+            axes=axes,
+            nodata=nodata,
+            wavelengths=wavelengths,
+            window=shared.window_of(window),
+        ),
+        calibration=Calibration(dark=dark, white=white, panel=white_reflectance, find=calibrate),
+        drop_bands=drop_bands,
         format=format,
         residual=residual,
         uncertainty=uncertainty,
@@ -183,19 +232,20 @@ def denoise(
     )
     if not source.exists():
         raise HsiError(f"{source} does not exist. Give the path of a cube, or of a folder of cubes.")
-    if recursive and not job.is_for_folders:
-        raise UsageError(
-            f"--recursive is for folders, and {target if source.is_dir() else source} is a file."
-        )
-    jobs = folder_jobs(job, recursive) if job.is_for_folders else []
-    if not jobs and job.is_finished():
-        if not quiet:
-            terminal.say(f"{target} is already done")
-        return
+    if (recursive or exclude) and not job.is_for_folders:
+        flag = "--recursive" if recursive else "--exclude"
+        raise UsageError(f"{flag} is for folders, and {target if source.is_dir() else source} is a file.")
+    batch = plan_batch(job, recursive, exclude or ()) if job.is_for_folders else None
+    if not batch:
+        if job.is_finished():
+            if not quiet:
+                terminal.say(f"{target} is already done")
+            return
+        job.warn_of_references()
     with connect(scheduler) if scheduler else nullcontext() as cluster:
-        if jobs:
-            return _run_folder(jobs, cluster, quiet)
+        if batch:
+            return _run_folder(batch, cluster, quiet)
         with terminal.progress(quiet) as progress:
             record = job.run(cluster, progress)
     if not quiet:
-        terminal.say(summary_line(job.target, record))
+        terminal.say(summary_line(job.target, record, drop_bands))

@@ -27,6 +27,7 @@ def evaluate(
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
     wavelengths: shared.Wavelengths = None,
+    window: shared.Window = None,
     bands: shared.Bands = None,
     include_bad_bands: shared.IncludeBad = False,
     json: shared.Json = False,
@@ -43,13 +44,14 @@ def evaluate(
     """
     from hsidenoise.io import check_outputs, write_whole
     from hsidenoise.jobs import Reference, check_comparable
+    from hsidenoise.pipeline import BandChoice
     from hsidenoise.report import TABLE_ENDINGS, Evaluation, check_endings, json_text
 
-    reports, choice = report or [], shared.band_choice(bands, include_bad_bands)
+    reports, choice = report or [], BandChoice(bands, include_bad_bands)
     check_endings(reports, "--report", TABLE_ENDINGS)
     with ExitStack() as stack:
         (clean, *others), names = shared.open_all(
-            stack, [reference, *cubes], variable, axes=axes, nodata=nodata, wavelengths=wavelengths
+            stack, [reference, *cubes], variable, window, axes=axes, nodata=nodata, wavelengths=wavelengths
         )
         check_outputs(
             [*reports, *filter(None, [per_band])], (f for c in (clean, *others) for f in c.files), overwrite

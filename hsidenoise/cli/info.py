@@ -72,6 +72,7 @@ def info(
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
     wavelengths: shared.Wavelengths = None,
+    window: shared.Window = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -81,7 +82,14 @@ def info(
     from hsidenoise.report import json_text
 
     with open_cube(
-        cube, Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths)
+        cube,
+        Selection(
+            variable=variable,
+            axes=axes,
+            nodata=nodata,
+            wavelengths=wavelengths,
+            window=shared.window_of(window),
+        ),
     ) as source:
         details, values = _describe(source), math.prod(source.shape)
         if stats or values <= SMALL_VALUES:

@@ -1,7 +1,5 @@
 """The options that several commands share."""
 
-import re
-import unicodedata
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hsidenoise.errors import UsageError
+from hsidenoise.ranges import parse_window
 
 if TYPE_CHECKING:
     from hsidenoise.io import Reader
-    from hsidenoise.pipeline import BandChoice
 
 INPUT, OUTPUT, RESOURCES = "Input", "Output", "Large scenes"
 _VARIABLE = "The cube's name in a MAT or HDF5 file that holds several."
@@ -47,7 +45,12 @@ Wavelengths = Annotated[
         readable=False,
     ),
 ]
-Bands = Annotated[str | None, option(INPUT, "LIST", "Use only these bands, such as 1-100,115-150.")]
+Window = Annotated[
+    str | None, option(INPUT, "ROWS,COLUMNS", "Read only this part of the scene, such as 11-40,6-35.")
+]
+Bands = Annotated[
+    str | None, option(INPUT, "LIST", "Use only these bands, such as 1-100,115-150 or 445-600nm.")
+]
 IncludeBad = Annotated[
     bool, option(INPUT, None, "Also use the bands that the file marks as bad.", "--include-bad-bands")
 ]
@@ -84,36 +87,21 @@ MaxMemory = Annotated[
 ]
 
 
-def numbers(text: str, flag: str) -> list[int]:
-    """From a list of numbers and ranges, such as 1-3,8 or [1:3 8]."""
-    plain = re.sub(r"[][(){}'\"]", " ", unicodedata.normalize("NFKC", text).lower())
-    plain = re.sub(r"\s*(?:[-:~\u2010-\u2015\u2212]|\.{2,3}|to)\s*", "-", plain)
-    found: list[int] = []
-    for part in re.findall(r"[^\s,;]+", plain) or [""]:
-        ends = re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", part)
-        if not ends or not 1 <= int(ends[1]) <= int(ends[2] or ends[1]):
-            raise UsageError(f"{flag} takes numbers from 1 and rising ranges, such as 1-3,8, not {text}.")
-        found += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
-    return list(dict.fromkeys(found))
-
-
-def band_choice(bands: str | None, include_bad: bool) -> "BandChoice":
-    from hsidenoise.pipeline import BandChoice
-
-    return BandChoice(
-        None if bands is None else [each - 1 for each in numbers(bands, "--bands")], include_bad
-    )
+def window_of(text: str | None) -> tuple[slice, slice] | None:
+    return None if text is None else parse_window(text)
 
 
 def open_all(
     stack: ExitStack,
     paths: Sequence[Path],
     variables: list[str] | None,
+    window: str | None,
     **selection: Any,
 ) -> tuple[list["Reader"], list[str]]:
     """The cubes, and a name for each that tells it from the others."""
-    from hsidenoise.io import Selection, open_cube
+    from hsidenoise.io import Selection, cropped_alike, open_cube
 
+    part = window_of(window)
     if variables and len(variables) not in (1, len(paths)):
         raise UsageError(f"give --variable once, or once for each of the {len(paths)} cubes.")
     names = (variables or [""]) * len(paths)
@@ -121,7 +109,7 @@ def open_all(
         stack.enter_context(open_cube(p, Selection(variable=n or None, **selection)))
         for p, n in zip(paths, names, strict=False)
     ]
-    return cubes, [
+    return cropped_alike(cubes, part), [
         f"{c.name}:{c.meta.variable}" if paths.count(p) > 1 and c.meta.variable else c.name
         for c, p in zip(cubes, paths, strict=True)
     ]

@@ -70,6 +70,7 @@ def simulate_noise(
     axes: shared.Axes = None,
     nodata: shared.Nodata = None,
     wavelengths: shared.Wavelengths = None,
+    window: shared.Window = None,
     bands: shared.Bands = None,
     include_bad_bands: shared.IncludeBad = False,
     format: shared.Format = None,
@@ -85,7 +86,7 @@ def simulate_noise(
     from hsidenoise.io import Output, Selection, check_outputs, open_cube
     from hsidenoise.jobs import NoisyCube, save
     from hsidenoise.noise import make_recipe
-    from hsidenoise.pipeline import skipped_text, survey_scene, warn_of_fill
+    from hsidenoise.pipeline import BandChoice, skipped_text, survey_scene, warn_of_fill
 
     recipe = make_recipe(
         case=case,
@@ -97,10 +98,17 @@ def simulate_noise(
         artefacts=artefact or (),
         angle=angle,
     )
-    choice, output = shared.band_choice(bands, include_bad_bands), Output(target, format)
+    choice, output = BandChoice(bands, include_bad_bands), Output(target, format)
     with (
         open_cube(
-            source, Selection(variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths)
+            source,
+            Selection(
+                variable=variable,
+                axes=axes,
+                nodata=nodata,
+                wavelengths=wavelengths,
+                window=shared.window_of(window),
+            ),
         ) as clean,
         terminal.progress(quiet) as progress,
     ):

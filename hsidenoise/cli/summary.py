@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from hsidenoise.pipeline import RunRecord
 
 
-def summary_line(target: Path, record: "RunRecord") -> str:
+def summary_line(target: Path, record: "RunRecord", drop_bands: bool = False) -> str:
     from hsidenoise.pipeline import skipped_text
 
     summary = record.summary
@@ -24,7 +24,8 @@ def summary_line(target: Path, record: "RunRecord") -> str:
         parts.append(f"{tiles} ({record.resumed} resumed)" if record.resumed else tiles)
     if summary.skipped:
         reasons = skipped_text(dict(summary.skipped))
-        parts.append(f"{counted(len(summary.skipped), 'band')} unchanged ({reasons})")
+        fate = "dropped" if drop_bands else "unchanged"
+        parts.append(f"{counted(len(summary.skipped), 'band')} {fate} ({reasons})")
     parts.append(f"{summary.seconds:.1f} s")
     line = f"wrote {target}: {', '.join(parts)}"
     if shares := [each for each in summary.scene_in_residual if each is not None]:

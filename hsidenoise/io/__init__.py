@@ -1,18 +1,24 @@
 """Cubes in files: readers, writers, and outputs that appear whole or not at all."""
 
-from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, windows
+from hsidenoise.io.arrays import Attributes, axes_from_names, parse_axes, simplest_axis
+from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, check_cube, checked, windows
 from hsidenoise.io.crs import crs_label
 from hsidenoise.io.folders import cubes_in
-from hsidenoise.io.inputs import open_cube
+from hsidenoise.io.inputs import add_wavelengths, open_cube
 from hsidenoise.io.memory import ArrayCube, ScratchCube
 from hsidenoise.io.output import Output
+from hsidenoise.io.parts import BandWriter, cropped, cropped_alike, cut_metadata, plan_of_bands
 from hsidenoise.io.products import check_is_scene
-from hsidenoise.io.registry import WRITTEN, by_extension, named_format
-from hsidenoise.io.staging import Stage, check_outputs, check_space, naming, write_whole
+from hsidenoise.io.registry import WRITTEN, by_extension, named_format, output_format
+from hsidenoise.io.staging import Stage, check_outputs, check_space, naming, work_folder, write_whole
+from hsidenoise.io.text import MAX_REFLECTANCE, read_reflectance
 
 __all__ = [
+    "MAX_REFLECTANCE",
     "WRITTEN",
     "ArrayCube",
+    "Attributes",
+    "BandWriter",
     "Blueprint",
     "Output",
     "Reader",
@@ -20,15 +26,28 @@ __all__ = [
     "Selection",
     "Stage",
     "Writer",
+    "add_wavelengths",
+    "axes_from_names",
     "by_extension",
+    "check_cube",
     "check_is_scene",
     "check_outputs",
     "check_space",
+    "checked",
+    "cropped",
+    "cropped_alike",
     "crs_label",
     "cubes_in",
+    "cut_metadata",
     "named_format",
     "naming",
     "open_cube",
+    "output_format",
+    "parse_axes",
+    "plan_of_bands",
+    "read_reflectance",
+    "simplest_axis",
     "windows",
+    "work_folder",
     "write_whole",
 ]

@@ -29,6 +29,7 @@ class Selection:
     axes: str | None = None
     nodata: float | None = None
     wavelengths: Path | None = None  # a text file of them
+    window: Window | None = None  # the only part to read
 
 
 class Closing:
@@ -80,6 +81,13 @@ class Blueprint:
     def native(self, *formats: str) -> Any:
         """The source's own extras, if they are of one of `formats`; otherwise warns of their loss."""
         native = native_of(self.meta)
+        if native and native.content is None:
+            if native.labels:
+                warn(
+                    f"{self.name} holds the cube and its metadata alone, since the input's other contents "
+                    f"may not fit a cube that is cut or calibrated. Left out are {'; '.join(native.labels)}."
+                )
+            return None
         if native and native.format in formats:
             return native.content
         self.cannot_hold(*(native.labels if native else ()))
@@ -122,6 +130,7 @@ class Format:
     sidecars: tuple[str, ...] = ()  # endings of other programs' files, which a new output makes stale
     is_scene: Callable[[Path], bool] = lambda path: True  # whether a folder run should take this file
     keeps_valid_values: Callable[[Path, Blueprint], bool] = lambda path, plan: False  # see `ValidValues`
+    holds_history: bool = True
 
 
 def windows(source: Reader, align: tuple[int, int] = (1, 1), budget: int = WINDOW_VALUES) -> list[Window]:

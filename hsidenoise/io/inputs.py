@@ -9,6 +9,7 @@ from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.arrays import parse_axes
 from hsidenoise.io.base import Reader, Selection, checked
 from hsidenoise.io.header import data_files_of, header_of, is_envi, load, read_layout
+from hsidenoise.io.parts import cropped
 from hsidenoise.io.products import side_metadata
 from hsidenoise.io.registry import FORMATS, adapter, by_content, by_extension
 from hsidenoise.io.side import beside, completed, start_of
@@ -89,23 +90,28 @@ def identify(path: Path) -> tuple[str, Path]:
     return claimed or actual or "", path
 
 
+def add_wavelengths(reader: Reader, path: Path) -> None:
+    """From a text file, in place of its own."""
+    meta, given = reader.meta, read_wavelengths(path, reader.shape[2], reader.name)
+    if meta.wavelengths_nm not in (None, given.wavelengths_nm):
+        warn(f"{reader.name} has wavelengths of its own. Those of {path} replace them.")
+    own = Metadata(wavelengths=meta.wavelengths, wavelength_units=meta.wavelength_units, fwhm=meta.fwhm)
+    fwhm = completed(given, own).fwhm
+    reader.meta = replace(
+        meta, wavelengths=given.wavelengths, wavelength_units=given.wavelength_units, fwhm=fwhm
+    )
+    reader.files += (path,)
+
+
 def _complete(reader: Reader, path: Path, selection: Selection) -> None:
     meta, bands = checked(reader.meta, reader.name, reader.shape[2]), reader.shape[2]
     if side := side_metadata(path, bands):
         meta, reader.files = completed(meta, side[0]), (*reader.files, side[1])
     if not meta.wavelengths and meta.band_names and (named := wavelengths_in(meta.band_names)):
         meta = replace(meta, wavelengths=named[0], wavelength_units=named[1])
-    if selection.wavelengths:
-        given = read_wavelengths(selection.wavelengths, bands, reader.name)
-        if meta.wavelengths_nm not in (None, given.wavelengths_nm):
-            warn(f"{reader.name} has wavelengths of its own. Those of {selection.wavelengths} replace them.")
-        own = Metadata(wavelengths=meta.wavelengths, wavelength_units=meta.wavelength_units, fwhm=meta.fwhm)
-        fwhm = completed(given, own).fwhm
-        meta = replace(
-            meta, wavelengths=given.wavelengths, wavelength_units=given.wavelength_units, fwhm=fwhm
-        )
-        reader.files += (selection.wavelengths,)
     reader.meta = meta if selection.nodata is None else replace(meta, nodata=selection.nodata)
+    if selection.wavelengths:
+        add_wavelengths(reader, selection.wavelengths)
 
 
 def open_cube(path: Path, selection: Selection | None = None) -> Reader:
@@ -116,7 +122,7 @@ def open_cube(path: Path, selection: Selection | None = None) -> Reader:
     reader = adapter(format).open(path, selection)
     try:
         _complete(reader, path, selection)
+        return cropped(reader, selection.window)
     except BaseException:
         reader.close()
         raise
-    return reader

@@ -80,5 +80,7 @@ class Output:
         with naming(self.target):
             stage.commit(self.format.sidecars)
 
-    def reopen(self) -> Reader:
-        return open_cube(self.files[0], Selection(axes=self.axes))
+    def reopen(self, axes: str | None = None) -> Reader:
+        """`axes` are for a file that does not say them, and that this run did not write."""
+        unsaid = None if self.format.holds_history else axes
+        return open_cube(self.files[0], Selection(axes=self.axes or unsaid))

@@ -1,19 +1,24 @@
 """A command's errand on files."""
 
-from hsidenoise.jobs.compare import Experiment, methods_of
-from hsidenoise.jobs.denoise import FileJob, folder_jobs, run_folder
+from hsidenoise.jobs.batch import Batch, plan_batch, run_batch
+from hsidenoise.jobs.calibration import Calibration
+from hsidenoise.jobs.compare import Experiment, methods_of, model_names
+from hsidenoise.jobs.denoise import FileJob
 from hsidenoise.jobs.evaluate import Reference, check_comparable
 from hsidenoise.jobs.files import save
 from hsidenoise.jobs.simulate import NoisyCube
 
 __all__ = [
+    "Batch",
+    "Calibration",
     "Experiment",
     "FileJob",
     "NoisyCube",
     "Reference",
     "check_comparable",
-    "folder_jobs",
     "methods_of",
-    "run_folder",
+    "model_names",
+    "plan_batch",
+    "run_batch",
     "save",
 ]

@@ -7,12 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hsidenoise.cube import whole
-from hsidenoise.errors import HsiError, UsageError, explain
+import numpy as np
+
+from hsidenoise.cube import Array, whole
+from hsidenoise.errors import HsiError, UsageError, explain, warn
 from hsidenoise.io import ArrayCube, Reader, ScratchCube, windows
 from hsidenoise.jobs.evaluate import Reference
 from hsidenoise.jobs.simulate import NoisyCube
-from hsidenoise.models import MODELS, Step, find_model, flag, resolve
+from hsidenoise.models import MODELS, Step, flag, resolve
 from hsidenoise.noise import Recipe
 from hsidenoise.pipeline import (
     Block,
@@ -34,32 +36,54 @@ STRIPED_PLACE = 0.73  # case 8's stripes cross the band this far along the spect
 _SWEEP_NAMES = {"alpha3": "alpha", "lambda": "lambda_s", "tau": "tau_n"}
 
 
-def _method(model: str, given: Mapping[str, Any]) -> Method:
-    return Method(model, model, resolve(model, given), summary=MODELS[model].summary)
+Models = Mapping[str, str | Callable[[Array], Any]]  # by the name that each gets in the table
 
 
-def methods_of(models: Sequence[str], sweep: str | None) -> tuple[list[Method], str | None]:
+def model_names(text: str | None, sweep: str | None) -> list[str]:
+    """From a list such as auto,tnn. By default all that are installed, or nonmfwtnn for a sweep."""
+    if text is None and sweep:
+        return ["nonmfwtnn"]
+    if text is not None and text.lower() != "all":
+        return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
+    absent = [name for name, model in MODELS.items() if not model.is_installed]
+    for name in absent:
+        warn(
+            f"{name} is left out, since its package is not installed. "
+            f"Add it with 'pip install {MODELS[name].extra}'."
+        )
+    return [name for name in MODELS if name not in absent]
+
+
+def _method(name: str, model: str | Callable[[Array], Any]) -> Method:
+    if name == NOISY:
+        raise UsageError(f"the name '{NOISY}' is that of the noisy cube's own row. Choose another.")
+    if callable(model):
+        return Method(name, name, summary="your own function", function=model)
+    return Method(name, model, resolve(model, {}), summary=MODELS[model].summary, name=name)
+
+
+def methods_of(models: Models, sweep: str | None) -> tuple[list[Method], str | None]:
     """One for each model, or for each value of a sweep such as c1=0.2,0.6 in the models that have it."""
-    for name in models:
-        find_model(name)
+    plain = [_method(name, model) for name, model in models.items()]
     if not sweep:
-        return [_method(name, {}) for name in models], None
+        return plain, None
     key, _, values = sweep.lower().partition("=")
     key = _SWEEP_NAMES.get(key.strip(), key.strip().replace("-", "_"))
-    if not values or not any(key in MODELS[name].defaults for name in models):
-        known = ", ".join(dict.fromkeys(flag(each)[2:] for name in models for each in MODELS[name].defaults))
+    if not values or not any(key in method.parameters for method in plain):
+        known = ", ".join(dict.fromkeys(flag(each)[2:] for method in plain for each in method.parameters))
         raise UsageError(
             "--sweep takes a parameter and its values, such as c1=0.2,0.6. "
             f"These models have: {known or 'no parameters; add nonmfwtnn to --models'}."
         )
     found = []
-    for name in models:
-        if key not in MODELS[name].defaults:
-            found.append(_method(name, {}))
+    for method in plain:
+        if key not in method.parameters:
+            found.append(method)
             continue
         for value in values.split(","):
-            label = f"{name} {flag(key)[2:]}={value.strip()}"
-            found.append(replace(_method(name, {key: value}), label=label, swept=float(value)))
+            label = f"{method.label} {flag(key)[2:]}={value.strip()}"
+            parameters = resolve(method.model, {key: value})
+            found.append(replace(method, label=label, parameters=parameters, swept=float(value)))
     return found, flag(key)[2:]
 
 
@@ -106,7 +130,23 @@ class Experiment:
 
         return watch
 
+    def _own_trial(self, case: int, method: Method, noisy: Reader) -> Trial:
+        """The function gets a copy of the noisy cube, with NaN for what is missing."""
+        assert method.function
+        block = Block.read(noisy, whole(noisy.shape))
+        given, started = block.floats().astype(noisy.dtype), time.perf_counter()
+        values = method.function(given)
+        seconds = time.perf_counter() - started
+        result = ArrayCube(values, name=f"the result of {method.label}")
+        # Values that are left out would not be scored, which would flatter the method.
+        lost = Block.read(result, whole(noisy.shape)).missing & ~block.missing
+        if count := np.count_nonzero(lost[..., self.reference.live]):
+            raise HsiError(f"{result.name} lacks {count} values, being NaN, infinite or masked there.")
+        return self._scored(Trial(case, method, seconds=seconds), result)
+
     def _trial(self, case: int, method: Method, noisy: Reader, progress: Progress) -> Trial:
+        if method.function:
+            return self._own_trial(case, method, noisy)
         MODELS[method.model].load()  # so that no model is timed with its imports
         scene = examine(noisy, replace(self.base, model=method.model, parameters=method.parameters), progress)
         trace: list[tuple[int, float, float, float]] = []

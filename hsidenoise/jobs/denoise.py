@@ -1,29 +1,67 @@
-"""Denoising files, with their reports: what the command and the Python API share."""
+"""Denoising one file, with its reports: what the command and the Python API share."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import Metadata
-from hsidenoise.errors import HsiError, UsageError, explain, muted, warnings_to
+from hsidenoise.cube import Array, BandMask, Metadata, Window, extent, with_native
+from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io import (
     Output,
+    Reader,
     ScratchCube,
     Selection,
     by_extension,
     check_is_scene,
     check_outputs,
+    cropped,
     open_cube,
+    output_format,
+    parse_axes,
 )
-from hsidenoise.jobs import folder
-from hsidenoise.jobs.files import EXTRAS, denoise_to_file
+from hsidenoise.jobs.calibration import Calibration, is_reference, references_of
+from hsidenoise.jobs.files import EXTRAS, RESULT, denoise_to_file, layer_words
+from hsidenoise.jobs.resume import inputs_word, why_stale
 from hsidenoise.models import MODELS
-from hsidenoise.pipeline import Cluster, Progress, RunRecord, Settings, silent
+from hsidenoise.pipeline import Block, Cluster, Progress, RunRecord, Settings, Summary, live_bands, silent
+from hsidenoise.ranges import window_text
 from hsidenoise.report import check_report_names, write_reports
+
+
+class _WithAllBands(Reader):
+    """An output that has only some `bands`, as reports need it: with NaN in the others."""
+
+    def __init__(self, part: Reader, bands: BandMask, meta: Metadata) -> None:
+        self.part, self.bands, self.block = part, bands, part.block
+        self.name, self.format, self.dtype = part.name, part.format, np.dtype(float)
+        self.shape, self.meta = (*part.shape[:2], len(bands)), with_native(replace(meta, nodata=None), None)
+
+    def read(self, window: Window) -> Array:
+        values = np.full((*extent(window), self.shape[2]), np.nan)
+        values[..., self.bands] = Block.read(self.part, window).floats()
+        return values
+
+
+@dataclass(frozen=True)
+class _Input:
+    """An open input, with the settings as they apply to it, and the rest of its line of history."""
+
+    source: Reader
+    settings: Settings
+    options: Sequence[str]
+    selection: Selection
+    panel: object
+
+    @cached_property
+    def words(self) -> list[str]:
+        chosen = self.selection
+        nodata = None if chosen.nodata is None else float(chosen.nodata)
+        how = self.source.meta.variable, chosen.axes and parse_axes(chosen.axes), nodata, self.panel
+        return [*self.options, inputs_word(self.source, how, is_window=bool(chosen.window))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +70,8 @@ class FileJob:
     target: Path
     settings: Settings
     selection: Selection = field(default_factory=Selection)
+    calibration: Calibration = field(default_factory=Calibration)
+    drop_bands: bool = False
     format: str | None = None
     residual: Path | None = None
     uncertainty: Path | None = None
@@ -45,11 +85,10 @@ class FileJob:
         """The cubes that are asked for beside the result."""
         return {layer: path for layer in EXTRAS if (path := getattr(self, layer))}
 
-    def _outputs(self) -> tuple[Output, dict[str, Output]]:
+    def _outputs(self) -> dict[str, Output]:
         check_report_names(self.reports)
-        return Output(self.target, self.format, self.files), {
-            layer: Output(path) for layer, path in self.extras.items()
-        }
+        extras = {layer: Output(path) for layer, path in self.extras.items()}
+        return {RESULT: Output(self.target, self.format, self.files), **extras}
 
     @property
     def is_for_folders(self) -> bool:
@@ -57,147 +96,120 @@ class FileJob:
         return self.source.is_dir() and (self.target.is_dir() or not by_extension(self.target))
 
     def paths(self) -> list[Path]:
-        output, extras = self._outputs()
-        return [*(path for each in (output, *extras.values()) for path in each.files), *self.reports]
+        return [*(path for each in self._outputs().values() for path in each.files), *self.reports]
+
+    def warn_of_references(self) -> None:
+        """For a file that was named on its own."""
+        if is_reference(self.source):
+            warn(f"{self.source} is named like a camera's reference, but is denoised as a scene.")
+        elif not self.calibration.is_asked:
+            with suppress(HsiError, OSError):
+                if references_of(self.source):
+                    warn(f"{self.source} has references beside it. Pass --calibrate to get reflectance.")
+
+    def _open(self, held: ExitStack) -> _Input:
+        check_is_scene(self.source)
+        window = self.selection.window
+        raw = held.enter_context(open_cube(self.source, replace(self.selection, window=None)))
+        calibration = self.calibration.for_capture(self.source)
+        source = cropped(calibration.apply(raw, self.selection, held), window)
+        options = calibration.words()
+        if window:
+            options.append(f"window={window_text(window, ':')}")
+        if self.drop_bands:
+            options.append("drop_bands=true")
+        if (format := output_format(self.target, self.format)) != by_extension(self.target):
+            options.append(f"format={format}")
+        settings = replace(self.settings, bands=self.settings.bands.resolved(source))
+        panel = None if isinstance(calibration.panel, Path) else calibration.panel
+        return _Input(source, settings, options, self.selection, panel)
+
+    def _finished(self, given: _Input) -> list[Path]:
+        """The files that --resume may keep. Any other that exists needs --overwrite."""
+        if not self.resume:
+            return []
+        finished, stale = list[Path](), dict[Path, str]()
+        for layer, output in self._outputs().items():
+            if not all(path.is_file() for path in output.files):
+                continue
+            if why := why_stale(output, [*given.settings.words(), *given.words, *layer_words(layer)]):
+                stale[output.target] = why
+            else:
+                finished += output.files
+        # A report is written after the result that it describes.
+        for report in filter(Path.is_file, self.reports):
+            if self.target in finished and report.stat().st_mtime >= self.target.stat().st_mtime:
+                finished.append(report)
+            else:
+                stale[report] = f"was not written with this {self.target.name}"
+        if stale and not self.overwrite:
+            path, why = next(iter(stale.items()))
+            raise HsiError(f"cannot resume: {path} exists, but {why}. Add --overwrite to replace it.")
+        return finished
+
+    def check_paths(self) -> None:
+        """Refuse outputs that exist, where --resume does not judge them."""
+        check_outputs(self.paths(), [], self.overwrite or self.resume)
 
     def is_finished(self) -> bool:
-        """Whether --resume finds this very job's outputs. They appear whole or not at all."""
-        if not (self.resume and self.target.is_file()):
-            return False
-        try:
-            with muted(), open_cube(self.target) as done:
-                same_input = self.selection.nodata is None or str(done.meta.nodata) == str(
-                    float(self.selection.nodata)
-                )
-                recorded = done.meta.history[-1].split() if done.meta.history and same_input else []
-        except HsiError:
-            recorded = []
-        asked = ["denoise", *self.settings.words()]
-        if [word for word in recorded[2:] if not word.startswith("estimated_")] != asked:
-            problem = "was not made with this model and these parameters"
-        elif self.source.exists() and self.source.stat().st_mtime > self.target.stat().st_mtime:
-            problem = f"is older than {self.source}"
-        elif absent := [path for path in self.paths() if not path.is_file()]:
-            problem = f"{absent[0]} does not"
-        else:
-            return True
-        if self.overwrite:
-            return False
-        raise HsiError(f"cannot resume: {self.target} exists, but {problem}. Add --overwrite to replace it.")
+        """Whether --resume finds all that is asked for. Refuses, before any work, what is in the way."""
+        paths, finished = self.paths(), []
+        if self.resume and any(path.is_file() for path in paths):
+            with muted(), ExitStack() as held:
+                given = self._open(held)
+                check_outputs(paths, given.source.files, overwrite=True)
+                finished = self._finished(given)
+        return all(path in finished for path in paths)
+
+    def earlier_summary(self) -> Summary:
+        """For a job that is finished: no tiles were solved."""
+        with muted(), self._outputs()[RESULT].reopen(self.selection.axes) as result:
+            return Summary(
+                model=self.settings.model,
+                parameters=dict(self.settings.parameters),
+                shape=result.shape,
+                sigma=None,
+                skipped={},
+                tiles=0,
+                steps=0,
+                converged=True,
+                seconds=0.0,
+            )
 
     def run(self, cluster: Cluster | None = None, progress: Progress = silent) -> RunRecord:
-        check_is_scene(self.source)
-        with open_cube(self.source, self.selection) as source, ExitStack() as held:
-            check_outputs(self.paths(), source.files, self.overwrite)
-            (output, extras), scratch = self._outputs(), dict[str, ScratchCube]()
+        with ExitStack() as held:
+            given, outputs, scratch = self._open(held), self._outputs(), dict[str, ScratchCube]()
+            source = given.source
+            check_outputs(self.paths(), source.files, overwrite=True)
+            finished = self._finished(given)
+            check_outputs([path for path in self.paths() if path not in finished], [], self.overwrite)
             has_page = any(path.suffix.lower() == ".html" for path in self.reports)
             if has_page and not self.uncertainty and MODELS[self.settings.model].gives_uncertainty:
                 errors = ScratchCube("uncertainty", source.shape, np.dtype("f4"), Metadata())
                 scratch["uncertainty"] = held.enter_context(errors)
             settings = replace(
-                self.settings, measure=bool(self.reports), uncertainty=bool(self.uncertainty or scratch)
+                given.settings, measure=bool(self.reports), uncertainty=bool(self.uncertainty or scratch)
             )
             record = denoise_to_file(
                 source,
                 settings,
-                output,
-                extras,
+                outputs,
+                words=given.words,
                 scratch=scratch,
+                finished=finished,
+                drop_bands=self.drop_bands,
                 resume=self.resume,
                 cluster=cluster,
                 progress=progress,
             )
-            if self.reports:
+            bands = live_bands(source.shape[2], record.summary.skipped if self.drop_bands else ())
+
+            def written(layer: str) -> Reader:
+                cube = held.enter_context(outputs[layer].reopen())
+                return cube if bands.all() else _WithAllBands(cube, bands, source.meta)
+
+            if reports := [path for path in self.reports if path not in finished]:
                 held.enter_context(muted())
-                result = held.enter_context(output.reopen())
-                written = held.enter_context(extras["uncertainty"].reopen()) if self.uncertainty else None
-                write_reports(self.reports, record, source, result, written or scratch.get("uncertainty"))
-        return record
-
-
-@dataclass(frozen=True)
-class FileOutcome:
-    """Neither a record nor an error means that the output was already there."""
-
-    record: RunRecord | None = None
-    error: str | None = None
-    warnings: Sequence[str] = ()
-
-
-def _attempt(job: FileJob, progress: Progress = silent) -> FileOutcome:
-    warnings: list[str] = []
-    try:
-        with warnings_to(warnings.append):
-            job.target.parent.mkdir(parents=True, exist_ok=True)
-            return FileOutcome(replace(job.run(progress=progress), bands=[]), None, warnings)
-    except Exception as error:
-        return FileOutcome(None, explain(error), warnings)
-
-
-def folder_jobs(job: FileJob, recursive: bool) -> list[FileJob]:
-    """`job` names two folders. Its extras and reports name endings for the files beside each output."""
-    extras = [*job.reports, *job.extras.values()]
-    if nested := [each for each in extras if each.name != str(each)]:
-        raise UsageError(
-            "with folders, a report, residual or uncertainty is written beside each output. "
-            f"Give a bare name, not {nested[0]}."
-        )
-    items, jobs = folder.find_items(job.source, job.target, recursive, job.format), []
-    for item in items:
-        named = {each: item.stem.with_name(f"{item.stem.name}.{each}") for each in extras}
-        where: dict[str, Any] = {"source": item.source, "target": item.target, "files": item.outputs}
-        where |= {layer: named[path] for layer, path in job.extras.items()}
-        jobs.append(replace(job, **where, format=item.format, reports=[named[each] for each in job.reports]))
-    folder.check_names(items, (each.paths() for each in jobs))
-    return jobs
-
-
-def _on_a_worker(job: FileJob) -> FileJob:
-    """A worker has its own working folder, and may repeat a task that a lost one had just finished."""
-    wavelengths = job.selection.wavelengths
-    return replace(
-        job,
-        source=job.source.absolute(),
-        target=job.target.absolute(),
-        residual=job.residual and job.residual.absolute(),
-        uncertainty=job.uncertainty and job.uncertainty.absolute(),
-        reports=[each.absolute() for each in job.reports],
-        selection=replace(job.selection, wavelengths=wavelengths and wavelengths.absolute()),
-        files=job.files and [each.absolute() for each in job.files],
-        settings=replace(job.settings, threads=job.settings.threads or 1),
-        overwrite=True,
-    )
-
-
-def run_folder(
-    jobs: Sequence[FileJob], cluster: Cluster | None, progress: Progress
-) -> Iterator[tuple[FileJob, FileOutcome]]:
-    waiting = []
-    for job in jobs:
-        try:
-            if job.is_finished():
-                yield job, FileOutcome()
-                continue
-            if job.target.parent.is_dir():
-                check_outputs(job.paths(), [], job.overwrite)
-            waiting.append(job)
-        except (HsiError, OSError) as error:
-            yield job, FileOutcome(error=explain(error))
-
-    def share(number: int) -> Callable[[str, float], None]:
-        return lambda stage, done: (
-            progress(stage, (number + done) / len(waiting)) if stage == "denoising" else None
-        )
-
-    if not cluster:
-        yield from ((job, _attempt(job, share(number))) for number, job in enumerate(waiting))
-        return
-    for number, (job, result) in enumerate(
-        cluster.run(_attempt, ((each, (_on_a_worker(each),)) for each in waiting))
-    ):
-        try:
-            outcome = result()
-        except HsiError as error:
-            outcome = FileOutcome(error=str(error))
-        yield job, outcome
-        share(number)("denoising", 1)
+                uncertainty = written("uncertainty") if self.uncertainty else scratch.get("uncertainty")
+                write_reports(reports, record, source, written(RESULT), uncertainty)
+        return replace(record, summary=replace(record.summary, shape=(*source.shape[:2], int(bands.sum()))))

@@ -1,15 +1,29 @@
 """From a reader to files on disk."""
 
 import math
-from collections.abc import Mapping
+import shutil
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from hsidenoise.cube import with_native
 from hsidenoise.errors import HsiError, warn
-from hsidenoise.io import Blueprint, Output, Reader, Stage, Writer, check_space, naming, windows
+from hsidenoise.io import (
+    BandWriter,
+    Blueprint,
+    Output,
+    Reader,
+    Stage,
+    Writer,
+    check_space,
+    naming,
+    plan_of_bands,
+    windows,
+)
+from hsidenoise.jobs.resume import note_history
 from hsidenoise.pipeline import (
     BASE_BYTES,
     Cluster,
@@ -24,6 +38,7 @@ from hsidenoise.pipeline import (
     solve,
 )
 
+RESULT = "result"
 EXTRAS = {
     "residual": "Noise removed by hsidenoise",
     "uncertainty": "Standard error of values denoised by hsidenoise",
@@ -45,49 +60,67 @@ def save(source: Reader, output: Output, progress: Progress = silent) -> None:
         output.commit(stage)
 
 
-def _extra_plan(plan: Blueprint, layer: str, name: str) -> Blueprint:
+def layer_words(layer: str) -> list[str]:
+    """What sets the history of an extra apart from the result's."""
+    return [] if layer == RESULT else [f"layer={layer}"]
+
+
+def _layer_plan(plan: Blueprint, layer: str, name: str, words: Sequence[str]) -> Blueprint:
     """Differences of values have the input's scales, and no offsets."""
-    meta = replace(plan.meta, nodata=math.nan, offsets=None, description=EXTRAS[layer])
+    *earlier, line = plan.meta.history
+    meta = replace(plan.meta, history=(*earlier, " ".join([line, *words, *layer_words(layer)])))
+    if layer == RESULT:
+        return replace(plan, meta=meta)
+    meta = replace(meta, nodata=math.nan, offsets=None, description=EXTRAS[layer])
     return Blueprint(name, plan.shape, np.dtype("f4"), with_native(meta, None), room=plan.room)
 
 
 def denoise_to_file(
     source: Reader,
     settings: Settings,
-    output: Output,
-    extras: Mapping[str, Output],
+    outputs: Mapping[str, Output],
     *,
+    words: Sequence[str],
     scratch: Mapping[str, Writer],
+    finished: Collection[Path] = (),
+    drop_bands: bool = False,
     resume: bool = False,
     cluster: Cluster | None = None,
     progress: Progress = silent,
 ) -> RunRecord:
-    """`extras` are files for some of `EXTRAS`, and `scratch` takes those that only a report needs."""
-    outputs = [output, *extras.values()]
+    """`outputs` are for `RESULT` and some of `EXTRAS`, and `scratch` takes those that only a report needs.
+
+    `words` end the line of history. Outputs that are `finished` stay as they are.
+    """
+    target = outputs[RESULT].target
     with ExitStack() as held:
-        stages = [held.enter_context(Stage(each.files)) for each in outputs]
-        tiles = plan_tiles(examine(source, settings, progress), stages[0].keep, resume)
-        plan = tiles.blueprint(str(output.target))
+        stages = {layer: held.enter_context(Stage(each.files)) for layer, each in outputs.items()}
+        tiles = plan_tiles(examine(source, settings, progress), stages[RESULT].keep, resume)
+        bands = tiles.scene.live | (not drop_bands)
+        plan = plan_of_bands(tiles.blueprint(str(target)), bands)
         plan = replace(plan, room=plan.room / len(outputs))
-        plans = [plan, *(_extra_plan(plan, layer, str(each.target)) for layer, each in extras.items())]
-        check_space(output.target, plan.size + tiles.scratch_bytes)
+        plans = {layer: _layer_plan(plan, layer, str(each.target), words) for layer, each in outputs.items()}
+        check_space(target, plan.size + tiles.scratch_bytes)
         try:
             with ExitStack() as writing:
                 # Opened first, so that whatever a target cannot hold is said before the long wait.
-                writer, *others = (
-                    writing.enter_context(each.writer(stages[i], plans[i])) for i, each in enumerate(outputs)
-                )
-                with naming(output.target):
+                writers = {
+                    layer: BandWriter(writing.enter_context(each.writer(stages[layer], plans[layer])), bands)
+                    for layer, each in outputs.items()
+                }
+                with naming(target):
                     solve(tiles, cluster=cluster, progress=progress)
-                record = assemble(
-                    tiles, writer, **dict(zip(extras, others, strict=True)), **scratch, progress=progress
-                )
-            for each, stage in reversed(list(zip(outputs, stages, strict=True))):
-                each.commit(stage)
+                record = assemble(tiles, writers.pop(RESULT), **writers, **scratch, progress=progress)
+            for layer, each in reversed(list(outputs.items())):
+                if each.target not in finished:
+                    with naming(each.target):
+                        note_history(each, stages[layer], plans[layer].meta.history[-1])
+                    each.commit(stages[layer])
+            shutil.rmtree(stages[RESULT].keep, ignore_errors=True)
         except (HsiError, KeyboardInterrupt, MemoryError):
-            if stages[0].keep.is_dir():
+            if stages[RESULT].keep.is_dir():
                 warn(
-                    f"finished tiles are kept in {stages[0].folder}. "
+                    f"finished tiles are kept in {stages[RESULT].folder}. "
                     "Add --resume to go on from them, or delete that folder."
                 )
             raise

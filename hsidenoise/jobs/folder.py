@@ -1,11 +1,12 @@
 """The cubes in a folder, and the names of their outputs."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
 
-from hsidenoise.errors import HsiError
+from hsidenoise.errors import HsiError, warn
 from hsidenoise.io import WRITTEN, by_extension, cubes_in, named_format
 
 
@@ -24,28 +25,52 @@ class Item:
         return self.files[0]
 
 
-def _folders(root: Path, recursive: bool, but: Path) -> Iterator[Path]:
+class _Exclusions:
+    """Patterns for a name or a path below `root`, in any letter case."""
+
+    def __init__(self, root: Path, patterns: Sequence[str]) -> None:
+        self.root, self.patterns, self.unused = root, patterns, dict.fromkeys(patterns)
+
+    def match(self, path: Path) -> bool:
+        names = [each.casefold() for each in (path.name, str(path.relative_to(self.root)), str(path))]
+        hits = [
+            pattern
+            for pattern in self.patterns
+            for plain in [str(Path(pattern)).casefold()]
+            if any(name == plain or fnmatchcase(name, plain) for name in names)
+        ]
+        self.unused = {pattern: None for pattern in self.unused if pattern not in hits}
+        return bool(hits)
+
+
+def _folders(root: Path, wanted: Callable[[Path], bool]) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise error
 
     for folder, below, _ in os.walk(root, onerror=refuse):
         yield Path(folder)
-        below[:] = sorted(
-            n for n in below if recursive and n[0] != "." and Path(folder, n).resolve() != but.resolve()
-        )
+        below[:] = sorted(name for name in below if name[0] != "." and wanted(Path(folder, name)))
 
 
-def find_items(source: Path, target: Path, recursive: bool, format: str | None) -> list[Item]:
+def find_items(
+    source: Path, target: Path, recursive: bool, format: str | None, exclude: Sequence[str] = ()
+) -> list[Item]:
     if target.exists() and not target.is_dir():
         raise HsiError(f"{source} is a folder, so the output must be one too, but {target} is a file.")
     if target.exists() and target.samefile(source):
         raise HsiError(
             f"{target} is the input folder, which is never changed. Choose another for the outputs."
         )
-    items = []
-    for folder in _folders(source, recursive, but=target):
+    items, excluded = [], _Exclusions(source, exclude)
+
+    def is_wanted(folder: Path) -> bool:
+        return recursive and folder.resolve() != target.resolve() and not excluded.match(folder)
+
+    for folder in _folders(source, is_wanted):
         place = target / folder.relative_to(source)
         for kind, files in cubes_in(folder):
+            if sum(map(excluded.match, files)):
+                continue
             stem = place / (files[0].name if files[0].name == files[-1].stem else files[0].stem)
             if by_extension(stem) == "envi":
                 stem = stem.with_suffix("")
@@ -55,6 +80,10 @@ def find_items(source: Path, target: Path, recursive: bool, format: str | None) 
             else:
                 outputs = [place / each.name for each in files]
                 items.append(Item(files, stem, outputs[0], kind, outputs if len(files) > 1 else None))
+    for pattern in excluded.unused:
+        warn(f"--exclude {pattern} matches no cube or folder in {source}.")
+    if not items and len(excluded.unused) < len(set(exclude)):
+        raise HsiError(f"--exclude leaves no cube in {source}. Give a narrower pattern.")
     if not items:
         raise HsiError(
             f"{source} holds no cubes.{'' if recursive else ' Pass --recursive to look in its subfolders.'}"
@@ -62,17 +91,15 @@ def find_items(source: Path, target: Path, recursive: bool, format: str | None) 
     return items
 
 
-def check_names(items: list[Item], outputs: Iterable[list[Path]]) -> None:
-    """Letter case does not tell names apart, since it does not on every disk."""
+def check_names(items: list[Item], outputs: Mapping[Path, list[Path]]) -> None:
+    """`outputs` are by source. Letter case does not tell names apart, since it does not on every disk."""
     inputs = {each.resolve() for item in items for each in item.files}
     owners: dict[str, Path] = {}
-    for item, paths in zip(items, outputs, strict=True):
+    for source, paths in outputs.items():
         for path in paths:
             if path.resolve() in inputs:
                 raise HsiError(
                     f"the output {path} is also an input, which is never changed. Choose another folder."
                 )
-            if (owner := owners.setdefault(str(path).casefold(), item.source)) != item.source:
-                raise HsiError(
-                    f"{owner} and {item.source} would both be written to {path}. Rename one of them."
-                )
+            if (owner := owners.setdefault(str(path).casefold(), source)) != source:
+                raise HsiError(f"{owner} and {source} would both be written to {path}. Rename one of them.")

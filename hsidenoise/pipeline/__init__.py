@@ -2,7 +2,7 @@
 
 from hsidenoise.pipeline.artefacts import Artefact
 from hsidenoise.pipeline.assembly import RunRecord, Summary, assemble
-from hsidenoise.pipeline.bands import BandChoice, live_bands, skipped_text
+from hsidenoise.pipeline.bands import BandChoice, live_bands, named_band, skipped_text
 from hsidenoise.pipeline.cluster import Cluster, connect
 from hsidenoise.pipeline.dispatch import solve
 from hsidenoise.pipeline.noise_table import LINES
@@ -35,6 +35,7 @@ __all__ = [
     "history_line",
     "live_bands",
     "merge",
+    "named_band",
     "plan_tiles",
     "silent",
     "skipped_text",

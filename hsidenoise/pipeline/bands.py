@@ -1,34 +1,117 @@
 """Which bands a run works on, and why it leaves the others alone."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hsidenoise.cube import Array
-from hsidenoise.errors import HsiError
+from hsidenoise.errors import HsiError, UsageError
 from hsidenoise.io import Reader
 from hsidenoise.pipeline.survey import Survey
+from hsidenoise.ranges import Span, spans
+
+ROUNDING_NM = 1e-3  # wavelengths in micrometres or single precision miss round numbers by less
+
+
+def _parsed(text: str, flag: str) -> list[tuple[Span, float | None]]:
+    """Each part, with its own unit or else the next one in the list."""
+    found = spans(text)
+    units = [next((each.unit for each in found[n:] if each.unit), None) for n in range(len(found))]
+    if not found or not all(unit or each.counts for each, unit in zip(found, units, strict=True)):
+        raise UsageError(
+            f"{flag} takes numbers from 1 and rising ranges, such as 1-3,8, "
+            f"or wavelengths with a unit, such as 445-600nm or 2.2um, not {text}."
+        )
+    return list(zip(found, units, strict=True))
+
+
+def _at_wavelengths(known: Array, low: float, high: float) -> list[int]:
+    """The bands centred in a range, or the one nearest a single wavelength that lies in no wide gap."""
+    if low < high:
+        return np.flatnonzero((known >= low - ROUNDING_NM) & (known <= high + ROUNDING_NM)).tolist()
+    nearest, centres = int(np.abs(known - low).argmin()), np.unique(known)
+    spacing = max(np.sort(np.abs(centres - known[nearest]))[:2].max(), np.median(np.diff(centres, prepend=0)))
+    return [nearest] if abs(known[nearest] - low) <= spacing else []
+
+
+def _no_such_band(source: Reader, band: int, flag: str) -> HsiError:
+    advice = f"Check {flag}; a wavelength needs its unit, as in 550nm"
+    return HsiError(f"{source.name} has {source.shape[2]} bands, so there is no band {band + 1}. {advice}.")
+
+
+def _bands_of(source: Reader, span: Span, unit: float | None, flag: str) -> list[int]:
+    known = source.meta.wavelengths_nm
+    numbered = list(range(int(span.low) - 1, int(span.high))) if span.high <= source.shape[2] else []
+    if not unit:
+        if not numbered:
+            raise _no_such_band(source, max(int(span.low) - 1, source.shape[2]), flag)
+        return numbered
+    if not known:
+        raise HsiError(
+            f"{source.name} has no wavelengths, so {flag} cannot name bands by them. "
+            "Pass --wavelengths FILE, or give band numbers."
+        )
+    found = _at_wavelengths(np.array(known), span.low * unit, span.high * unit)
+    if span.counts and numbered:  # as the first part of 1-5,900-950nm
+        if found:
+            raise HsiError(
+                f"in {flag}, {span.text} could be band numbers or wavelengths of {source.name}. "
+                "Give each wavelength its unit, and put band numbers last."
+            )
+        return numbered
+    if not found:
+        raise HsiError(
+            f"{source.name} has no band at {span.text}. Its bands lie between {min(known):g} and "
+            f"{max(known):g} nm; check {flag}."
+        )
+    return found
+
+
+def named_band(source: Reader, text: str) -> int:
+    """From a number that counts from 1, or a wavelength."""
+    (span, unit), *others = _parsed(text, "--band")
+    if others or span.low != span.high:
+        raise UsageError(f"--band takes one number or wavelength, such as 60 or 2.2um, not {text}.")
+    return _bands_of(source, span, unit, "--band")[0] if unit else int(span.low) - 1
 
 
 @dataclass(frozen=True)
 class BandChoice:
-    """Counts from 0. None means every band."""
+    """Numbers that count from 0, or the text of --bands. None means every band."""
 
-    numbers: Collection[int] | None = None
+    numbers: Collection[int] | str | None = None
     include_bad: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.numbers, str):
+            _parsed(self.numbers, "--bands")
+
+    def resolved(self, source: Reader) -> "BandChoice":
+        """With numbers in place of text."""
+        if not isinstance(self.numbers, str):
+            return self
+        parts = (_bands_of(source, *each, "--bands") for each in _parsed(self.numbers, "--bands"))
+        return replace(self, numbers=sorted({band for part in parts for band in part}))
+
+    def word(self) -> str | None:
+        """For a line of history, which holds no commas or spaces."""
+        if self.numbers is None:
+            return None
+        if isinstance(self.numbers, str):
+            return ":".join(each.text for each in spans(self.numbers))
+        numbers = np.unique(list(self.numbers)) + 1
+        runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+        return ":".join(f"{run[0]}-{run[-1]}" for run in runs if len(run))
 
     def skipped(self, source: Reader, found: Survey) -> dict[int, str]:
         """Why each band that is left alone is."""
-        bands = source.shape[2]
-        if self.numbers is not None and (outside := [each for each in self.numbers if not 0 <= each < bands]):
-            raise HsiError(
-                f"{source.name} has {bands} bands, so there is no band {outside[0] + 1}. Check --bands."
-            )
+        bands, named = source.shape[2], self.resolved(source).numbers
+        chosen = np.array(list(range(bands) if named is None else named))
+        if len(outside := chosen[(chosen < 0) | (chosen >= bands)]):
+            raise _no_such_band(source, outside[0], "--bands")
         reasons = {
-            "not selected": ~np.isin(
-                np.arange(bands), list(range(bands) if self.numbers is None else self.numbers)
-            ),
+            "not selected": ~np.isin(np.arange(bands), chosen),
             "all nodata": found.count == 0,
             "marked bad": ~(np.array(source.meta.good_bands or (True,) * bands) | self.include_bad),
             "constant": found.low == found.high,

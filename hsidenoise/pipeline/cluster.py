@@ -2,13 +2,15 @@
 
 import logging
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from hsidenoise.errors import HsiError, one_line
+from hsidenoise.errors import HsiError, one_line, warn
 from hsidenoise.version import __version__
+from hsidenoise.wording import counted
 
 K = TypeVar("K")
 
@@ -21,9 +23,27 @@ def _installed_version() -> str:
     return __version__
 
 
+# In a worker's process: the runs that were told to stop. Dask cannot stop a task that has begun.
+_stopped: set[str] = set()
+
+
+def _stop(run: str) -> None:
+    _stopped.add(run)
+
+
+def _until_stopped(run: str, task: Callable[..., Any], *arguments: Any) -> Any:
+    def progress(stage: str, done: float) -> None:
+        if run in _stopped:
+            raise HsiError("the run was interrupted.")
+
+    return task(*arguments, progress)
+
+
 class Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self.client, self.address = client, address
+        self.name = uuid.uuid4().hex
+        self.stoppable: dict[Any, Any] = {}  # the futures in flight
 
     def _threads(self) -> int:
         """Waits a while for a worker, since one that was lost may be on its way back."""
@@ -69,15 +89,39 @@ class Cluster:
                 raise self._lost() from error
             raise
 
+    def stop(self) -> None:
+        """End the stoppable tasks and wait for them, so that no file appears after the run has ended."""
+        told = False
+        while unfinished := [each for each in self.stoppable if not each.done()]:
+            try:
+                self.client.run(_stop, self.name, on_error="ignore")  # each time, for workers that join
+                self._threads()
+            except Exception as error:
+                warn(f"the workers could not be told to stop ({one_line(error)}), so they may go on.")
+                return
+            if not told:
+                told = True
+                warn(f"stopping {counted(len(unfinished), 'file')} on the workers, and waiting for them.")
+            time.sleep(4 * POLL_SECONDS)
+
     def run(
-        self, task: Callable[..., Any], calls: Iterable[tuple[K, tuple[Any, ...]]], most: int | None = None
+        self,
+        task: Callable[..., Any],
+        calls: Iterable[tuple[K, tuple[Any, ...]]],
+        most: int | None = None,
+        *,
+        stoppable: bool = False,
     ) -> Iterator[tuple[K, Callable[[], Any]]]:
         """Yield each key as its task ends, with a call that returns its result or raises its error.
 
         `calls` is drawn from only as places come free. Arguments travel inside the task, so the scheduler
-        can run it again when a worker is lost.
+        can run it again when a worker is lost. A `stoppable` task gets a last argument to report its
+        progress to, which raises once the run is interrupted.
         """
         waiting, flying = iter(calls), dict[Any, K]()
+        submitted: tuple[Any, ...] = (task,)
+        if stoppable:
+            self.stoppable, submitted = flying, (_until_stopped, self.name, task)
         checked = places = 0.0
         while True:
             if time.monotonic() > checked + 1 or not places:
@@ -86,7 +130,7 @@ class Cluster:
             while len(flying) < places and (call := next(waiting, None)):
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    flying[self.client.submit(task, *call[1], pure=False)] = call[0]
+                    flying[self.client.submit(*submitted, *call[1], pure=False)] = call[0]
             if not flying:
                 return
             time.sleep(POLL_SECONDS)
@@ -126,7 +170,11 @@ def connect(address: str) -> Iterator[Cluster]:
                 ) from error
             cluster = Cluster(client, address)
             cluster.check_workers()
-            yield cluster
+            try:
+                yield cluster
+            except (KeyboardInterrupt, BrokenPipeError):
+                cluster.stop()
+                raise
     finally:
         if client:
             with suppress(Exception):

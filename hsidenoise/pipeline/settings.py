@@ -79,11 +79,8 @@ class Settings:
             chosen["sigma"] = parameter_text(self.sigma)
         if self.strength != 1:
             chosen["strength"] = parameter_text(self.strength)
-        if self.bands.numbers is not None:
-            runs = np.split(
-                numbers := np.unique(list(self.bands.numbers)) + 1, np.flatnonzero(np.diff(numbers) > 1) + 1
-            )
-            chosen["bands"] = ":".join(f"{run[0]}-{run[-1]}" for run in runs if len(run))
+        if (bands := self.bands.word()) is not None:
+            chosen["bands"] = bands
         optional = {"include_bad_bands": self.bands.include_bad, "dtype": self.dtype, "tile": self.tile}
         chosen |= {
             key: str(value).lower()

@@ -41,7 +41,7 @@ def comparison_table(trials: list[Trial]) -> Table:
 
 def comparison_records(result: Comparison) -> list[dict[str, Any]]:
     return [
-        {"case": each.case, "model": each.method.model}
+        {"case": each.case, "model": each.method.name or each.method.model}
         | ({"parameter": result.swept, "value": each.method.swept} if result.swept else {})
         | _values(each)
         | {"error": each.error, "parameters": dict(each.method.parameters)}

@@ -1,9 +1,10 @@
 """What `compare` finds: a trial for each method under each case of noise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hsidenoise.cube import Array
 from hsidenoise.quality import Scores
 from hsidenoise.report.views import Look, View
 
@@ -12,13 +13,15 @@ NOISY = "noisy"  # stands for a model in the trial that scores the noisy cube it
 
 @dataclass(frozen=True)
 class Method:
-    """A model with one setting of its parameters."""
+    """A model with one setting of its parameters, or a user's `function` from a noisy cube to a result."""
 
     label: str
     model: str
     parameters: Mapping[str, Any] = field(default_factory=dict)
     swept: float | None = None
     summary: str = ""
+    name: str | None = None  # what the user calls the model
+    function: Callable[[Array], Any] | None = None
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def rows(text):
 
 
 def test_the_public_api_is_this_and_no_more():
-    names = "Cube HsiError HsiWarning Metadata Summary denoise denoise_file"
+    names = "Cube HsiError HsiWarning Metadata Summary denoise compare denoise_file denoise_folder"
     names += " evaluate profile read simulate_noise write"
     assert set(hsidenoise.__all__) == {"__version__", *names.split()}
     assert all(getattr(hsidenoise, name) for name in hsidenoise.__all__)

@@ -2,10 +2,10 @@
 
 import pytest
 
-from hsidenoise.cli.options import numbers
 from hsidenoise.errors import UsageError
 from hsidenoise.io import named_format
 from hsidenoise.pipeline import Settings
+from hsidenoise.ranges import numbers
 
 
 @pytest.mark.parametrize(

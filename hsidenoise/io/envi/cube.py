@@ -62,7 +62,7 @@ class EnviReader(Reader):
         self.file.seek(0)
         embedded = self.file.read(layout.offset) if layout.offset <= MAX_EMBEDDED_BYTES else b""
         source = Source(extras, layout, embedded, code_page=decode(header_path.read_bytes())[1])
-        self.meta = with_native(meta, Native("envi", source, source.labels(meta)))
+        self.meta = with_native(meta, Native("envi", source, source.labels(meta), cut=Source.cut))
         if "byte order" not in header and self.dtype.itemsize > 1:
             warn(
                 f"{name} has no 'byte order', so little-endian is assumed. Add 'byte order = 1' if it is not."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import quote, unquote
 
-from hsidenoise.cube import Metadata
+from hsidenoise.cube import Cut, Metadata
 from hsidenoise.errors import muted, warn
 from hsidenoise.io import stored
 from hsidenoise.io.base import Blueprint
@@ -19,6 +19,7 @@ from hsidenoise.io.header import (
     Entry,
     Header,
     Layout,
+    cut_entries,
     listing,
     map_entries,
     read_fields,
@@ -46,6 +47,14 @@ class Source:
     layout: Layout | None = None
     embedded: bytes = b""  # what lies before the values, such as HySpex's own header
     code_page: str | None = None
+
+    def cut(self, cut: Cut) -> "Source":
+        """The embedded header goes, since its sizes and tables are those of the whole."""
+        if self.embedded.strip(b"\0"):
+            warn("the vendor's header inside the data file is left out of a cube that is cut or calibrated.")
+        # ENVI numbers the pixels of a subset as in its scene.
+        starts = {key: Entry(key, "1") for key, at in (("x start", cut.left), ("y start", cut.top)) if at}
+        return replace(self, extras=cut_entries(starts | self.extras, cut), embedded=b"")
 
     def labels(self, meta: Metadata) -> tuple[str, ...]:
         """What other formats lose of it."""

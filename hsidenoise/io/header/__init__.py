@@ -1,5 +1,6 @@
 """ENVI headers, whose text and keys also turn up beside and inside files of other formats."""
 
+from hsidenoise.io.header.cut import cut_entries, cut_tags
 from hsidenoise.io.header.fields import FIELDS, read_fields, read_place, with_usual_keys
 from hsidenoise.io.header.files import DATA_SUFFIXES, data_files_of, find_data, header_of, pair_for
 from hsidenoise.io.header.layout import TYPES, Layout, load, read_layout, read_shape
@@ -15,6 +16,8 @@ __all__ = [
     "Entry",
     "Header",
     "Layout",
+    "cut_entries",
+    "cut_tags",
     "data_files_of",
     "find_data",
     "header_of",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from hsidenoise.cube import Array, Metadata, Native, Window, with_native
+from hsidenoise.cube import Array, Cut, Metadata, Native, Window, with_native
 from hsidenoise.errors import HsiError
 from hsidenoise.io import stored
 from hsidenoise.io.arrays import Attributes, Locator, Placement
@@ -28,6 +28,10 @@ def _layout(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
 
 def _is_cube(shape: tuple[int, ...]) -> bool:
     return len(shape) >= 3 >= sum(length > 1 for length in shape)
+
+
+def _same_axes(axes: str, cut: Cut) -> str:
+    return axes
 
 
 class NpyReader(Reader):
@@ -52,7 +56,7 @@ class NpyReader(Reader):
         place = locator.place(Selection(axes=selection.axes))
         self.shape, self.dtype = place.shape, dtype.newbyteorder("=")
         check_cube(self.name, self.shape, dtype)
-        self.meta = with_native(Metadata(), Native("npy", place.axes))
+        self.meta = with_native(Metadata(), Native("npy", place.axes, cut=_same_axes))
         order = place.axes.replace("1", "")[:: -1 if is_fortran else 1]
         self.block = Placement("", order, self.shape).block(None)
         self.file = path.open("rb")
@@ -91,4 +95,4 @@ class NpyWriter(Writer):
         self.file.close()
 
 
-FORMAT = Format(NpyReader, NpyWriter, is_scene=lambda path: _is_cube(_layout(path)[0]))
+FORMAT = Format(NpyReader, NpyWriter, is_scene=lambda path: _is_cube(_layout(path)[0]), holds_history=False)

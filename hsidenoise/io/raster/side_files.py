@@ -1,10 +1,11 @@
 """Metadata that lies beside a raster: GDAL's .aux.xml, and an ENVI header."""
 
 import uuid
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
-from hsidenoise.cube import Metadata, Native, Shape, native_of, with_native
+from hsidenoise.cube import Metadata, Shape, native_of, with_native
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.crs import gdal
 from hsidenoise.io.header import (
@@ -75,5 +76,5 @@ def with_header(meta: Metadata, path: Path, shape: Shape) -> tuple[Metadata, tup
         scene, *bands = native.content["tags"]
         content = native.content | {"tags": [scene | {"ENVI": others | scene.get("ENVI", {})}, *bands]}
         labels = (*native.labels, f"these ENVI header keys: {listed(list(others))}")
-        meta = with_native(meta, Native(native.format, content, labels))
+        meta = with_native(meta, replace(native, content=content, labels=labels))
     return meta, (found,)

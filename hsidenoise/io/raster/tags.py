@@ -7,6 +7,7 @@ from typing import Any
 from hsidenoise.cube import Metadata, Native, with_native
 from hsidenoise.errors import warn
 from hsidenoise.io.header import Entry, read_fields, with_usual_keys
+from hsidenoise.io.raster.cut import cut_content
 from hsidenoise.io.text import names_fwhm, names_wavelengths, numbers, unit_in
 from hsidenoise.wording import listed
 
@@ -135,4 +136,4 @@ def read_metadata(dataset: Any, name: str) -> Metadata:
         history=tuple(scene.get(HISTORY, "").splitlines()),
     )
     lost = tuple(label for label, present in labels.items() if present)
-    return with_native(meta, Native("geotiff", content, lost))
+    return with_native(meta, Native("geotiff", content, lost, cut=cut_content))

@@ -1,15 +1,18 @@
-"""Text as people and scripts write it: encodings, lists of numbers, names, and files of wavelengths."""
+"""Text as people and scripts write it: encodings, lists of numbers, names, and files of spectra."""
 
 from hsidenoise.io.text.encoding import decode
 from hsidenoise.io.text.lists import numbers, with_decimal_points
 from hsidenoise.io.text.names import names_fwhm, names_wavelengths, unit_in, wavelengths_in
+from hsidenoise.io.text.spectrum import MAX_REFLECTANCE, read_reflectance
 from hsidenoise.io.text.wavelengths import read_wavelengths
 
 __all__ = [
+    "MAX_REFLECTANCE",
     "decode",
     "names_fwhm",
     "names_wavelengths",
     "numbers",
+    "read_reflectance",
     "read_wavelengths",
     "unit_in",
     "wavelengths_in",

@@ -1,0 +1,195 @@
+"""Adding noise, scoring results and comparing methods."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hsidenoise.api.labelled import is_labelled
+from hsidenoise.api.sources import Given, PathLike, Source, WindowLike, load, path_of, paths_of, window_of
+from hsidenoise.cube import Array, Window
+from hsidenoise.errors import HsiError, UsageError, one_line, warn
+from hsidenoise.io import Selection, check_outputs, cropped, cropped_alike, write_whole
+from hsidenoise.jobs import Experiment, NoisyCube, Reference, check_comparable, methods_of, model_names
+from hsidenoise.noise import CASES, case_recipe, make_recipe
+from hsidenoise.pipeline import BandChoice, Settings, named_band, survey_scene
+from hsidenoise.report import (
+    TABLE_ENDINGS,
+    check_endings,
+    comparison_content,
+    comparison_records,
+    mean_profile,
+)
+from hsidenoise.wording import shape_text
+
+Level = float | tuple[float, float]
+Bands = Collection[int] | str
+Function = Callable[[Any], Any]
+
+
+def simulate_noise(
+    cube: Source,
+    *,
+    case: int | None = None,
+    gaussian: Level | None = None,
+    impulse: Level | None = None,
+    stripes: float | None = None,
+    dead_lines: float | None = None,
+    artefacts: Mapping[str, float | None] | Collection[str] = (),
+    angle: float | None = None,
+    clip: bool = True,
+    seed: int = 0,
+    nodata: float | None = None,
+    axes: str | None = None,
+    window: WindowLike | None = None,
+    bands: Bands | None = None,
+    include_bad_bands: bool = False,
+) -> Any:
+    """Return a noisy float copy of a cube: one of the paper's eight cases, or the given levels.
+
+    `gaussian` is a standard deviation as a share of each band's range and `impulse` a share of the values;
+    a pair is a range to draw from for each band. `stripes` and `dead_lines` are shares of the bands.
+    `artefacts` names those of real sensors, with or without strengths: ``{"drift": 0.03}``. Their stripes
+    run `angle` degrees clockwise from the rows.
+    """
+    recipe = make_recipe(
+        case=case,
+        gaussian=gaussian,
+        impulse=impulse,
+        stripes=stripes,
+        dead_lines=dead_lines,
+        clip=clip,
+        artefacts=artefacts,
+        angle=angle,
+    )
+    choice, part = BandChoice(bands, include_bad_bands), window_of(window)
+    with Given.open(cube, Selection(nodata=nodata, axes=axes, window=part)) as given:
+        source = cropped(given.reader, part)
+        return given.like(load(NoisyCube(source, survey_scene(source), choice, recipe, seed)), part)
+
+
+def evaluate(
+    reference: Source,
+    cube: Source,
+    *,
+    data_range: float | None = None,
+    nodata: float | None = None,
+    axes: str | None = None,
+    window: WindowLike | None = None,
+    bands: Bands | None = None,
+    include_bad_bands: bool = False,
+) -> dict[str, float]:
+    """Return mpsnr, mssim, mfsim, ergas, ergas_paper and msam. One that is not defined is NaN.
+
+    Both cubes are scaled by the reference's per-band range, or divided by `data_range`.
+    """
+    selection = Selection(nodata=nodata, axes=axes, window=window_of(window))
+    with Given.open(reference, selection) as first, Given.open(cube, selection) as second:
+        clean, other = cropped_alike([first.reader, second.reader], selection.window)
+        check_comparable(clean, other)
+        return Reference(clean, BandChoice(bands, include_bad_bands), data_range).score(other).indices
+
+
+def profile(
+    cube: Source,
+    band: int | str,
+    *,
+    nodata: float | None = None,
+    axes: str | None = None,
+    window: WindowLike | None = None,
+) -> Array:
+    """Return the mean of each column of a band, or NaN for a column with no valid value.
+
+    `band` is a number, or a wavelength such as "2.2um".
+    """
+    part = window_of(window)
+    with Given.open(cube, Selection(nodata=nodata, axes=axes, window=part)) as given:
+        source = cropped(given.reader, part)
+        return mean_profile(source, named_band(source, band) if isinstance(band, str) else band)
+
+
+def _in_callers_form(function: Function, given: Given, window: Window | None) -> Callable[[Array], Array]:
+    """The function sees cubes as the caller gave the clean one, and its faults are not ours."""
+
+    def call(noisy: Array) -> Array:
+        argument = given.like(noisy, window)
+        try:
+            result = function(argument)
+        except Exception as error:
+            raise HsiError(f"the function raised {type(error).__name__}: {one_line(error)}.") from error
+        if is_labelled(result) and is_labelled(argument) and set(result.dims) == set(argument.dims):
+            result = result.transpose(*argument.dims)
+        if (values := np.asanyarray(result)).shape != argument.shape:
+            returned = shape_text(values.shape) or type(result).__name__
+            raise HsiError(f"the function returned {returned}, not an array of {shape_text(argument.shape)}.")
+        values = values.reshape([noisy.shape["yxb".index(axis)] for axis in given.axes])
+        return values.transpose([given.axes.index(axis) for axis in "yxb"])
+
+    return call
+
+
+def _by_name(models: Any, sweep: str | None) -> dict[str, Any]:
+    if models is None or isinstance(models, str):
+        models = model_names(models, sweep)
+    if not isinstance(models, Mapping):
+        listed = [models] if callable(models) else list(models)
+        models = {getattr(each, "__name__", str(each)): each for each in listed}
+        if len(models) < len(listed):
+            raise UsageError('two of the models have one name. Name each, as in {"mine": function}.')
+    if not models or not all(isinstance(each, str) or callable(each) for each in models.values()):
+        raise UsageError('models takes names and functions, such as {"auto": "auto", "mine": function}.')
+    return {str(name): each.lower() if isinstance(each, str) else each for name, each in models.items()}
+
+
+def compare(
+    clean: Source,
+    *,
+    models: Mapping[str, str | Function] | Iterable[str | Function] | None = None,
+    cases: Iterable[int] | int | None = None,
+    seed: int = 0,
+    sweep: str | None = None,
+    trace: bool = False,
+    reports: Sequence[PathLike] = (),
+    overwrite: bool = False,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: float | None = None,
+    wavelengths: PathLike | None = None,
+    window: WindowLike | None = None,
+    bands: Bands | None = None,
+    include_bad_bands: bool = False,
+    tile: int | None = None,
+    threads: int | None = None,
+    max_memory: int | str | None = None,
+) -> list[dict[str, Any]]:
+    """Add each case of noise to a clean cube, run each model, and return the rows of ``compare --json``.
+
+    `models` maps the name for a row to one of our models, or to a function. That gets the noisy cube as
+    floats, in the units and the form of `clean`, with NaN for missing values, and returns one of the same
+    shape. A model that fails draws a warning, and its row has an `error`.
+    """
+    paths, part = paths_of(reports), window_of(window)
+    check_endings(paths, "--report", TABLE_ENDINGS)
+    chosen = CASES if cases is None else [cases] if isinstance(cases, int) else cases
+    recipes, named = {int(case): case_recipe(case) for case in chosen}, _by_name(models, sweep)
+    base = Settings(
+        bands=BandChoice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
+    )
+    selection = Selection(
+        variable=variable, axes=axes, nodata=nodata, wavelengths=path_of(wavelengths), window=part
+    )
+    with Given.open(clean, selection) as given:
+        named |= {name: _in_callers_form(each, given, part) for name, each in named.items() if callable(each)}
+        methods, swept = methods_of(named, sweep)
+        check_outputs(paths, given.reader.files, overwrite)
+        experiment = Experiment(cropped(given.reader, part), base, seed=seed, trace=trace)
+        result = experiment.run(
+            recipes, methods, swept, any(path.suffix.lower() == ".html" for path in paths)
+        )
+    for path in paths:
+        write_whole(path, comparison_content(path, result))
+    for text in dict.fromkeys(
+        f"{each.method.label} failed: {each.error}" for each in result.trials if each.error
+    ):
+        warn(text)
+    return comparison_records(result)

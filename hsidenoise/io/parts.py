@@ -1,0 +1,106 @@
+"""A window of a cube, or some of its bands, with metadata to match."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hsidenoise.cube import (
+    PER_BAND,
+    Array,
+    BandMask,
+    Cut,
+    Metadata,
+    Window,
+    extent,
+    native_of,
+    valid_values,
+    whole,
+    with_native,
+)
+from hsidenoise.errors import HsiError
+from hsidenoise.io.base import Blueprint, Reader, Writer
+from hsidenoise.ranges import window_text
+
+
+def cut_metadata(meta: Metadata, cut: Cut) -> Metadata:
+    changes: dict[str, Any] = {key: cut.of(each) for key in PER_BAND if (each := getattr(meta, key))}
+    if meta.transform:
+        a, b, x, d, e, y = meta.transform
+        changes["transform"] = a, b, x + a * cut.left + b * cut.top, d, e, y + d * cut.left + e * cut.top
+    if native := native_of(meta):
+        valid = None if cut.is_rescaled else valid_values(meta, len(cut.bands))
+        native = replace(
+            native,
+            content=native.cut(native.content, cut) if native.cut else None,
+            valid=valid and valid.in_bands(cut.bands),
+        )
+    return with_native(replace(meta, **changes), native)
+
+
+class Cropped(Reader):
+    """Takes over `source`, and reads nothing of it outside the window."""
+
+    def __init__(self, source: Reader, window: Window) -> None:
+        self.source, self.window = source, window
+        self.name, self.format, self.files = source.name, source.format, source.files
+        self.shape, self.dtype = (*extent(window), source.shape[2]), source.dtype
+        self.block, self.resident, self.masked = source.block, source.resident, source.masked
+        cut = Cut(top=window[0].start, left=window[1].start, bands=np.ones(source.shape[2], bool))
+        self.meta = cut_metadata(source.meta, cut)
+
+    def _in_source(self, window: Window) -> Window:
+        rows, columns = (
+            slice(part.start + own.start, part.stop + own.start)
+            for part, own in zip(window, self.window, strict=True)
+        )
+        return rows, columns
+
+    def read(self, window: Window) -> Array:
+        return self.source.read(self._in_source(window))
+
+    def mask(self, window: Window) -> Array | None:
+        return self.source.mask(self._in_source(window))
+
+    def close(self) -> None:
+        self.source.close()
+
+
+def cropped(source: Reader, window: Window | None) -> Reader:
+    """A stop of None in `window` means the scene's edge."""
+    if window is None:
+        return source
+    everything = whole(source.shape)
+    rows, columns = (slice(a.start, a.stop or b.stop) for a, b in zip(window, everything, strict=True))
+    if not (rows.start < rows.stop <= source.shape[0] and columns.start < columns.stop <= source.shape[1]):
+        raise HsiError(
+            f"the window {window_text(window)} reaches outside {source.name}, which has {source.shape[0]} "
+            f"rows and {source.shape[1]} columns. Give rows, then columns, within {window_text(everything)}."
+        )
+    return source if (rows, columns) == everything else Cropped(source, (rows, columns))
+
+
+def cropped_alike(cubes: list[Reader], window: Window | None) -> list[Reader]:
+    """One of another size than the first stays whole, since it may have been made from that window."""
+    return [cropped(each, window) if each.shape[:2] == cubes[0].shape[:2] else each for each in cubes]
+
+
+def plan_of_bands(plan: Blueprint, bands: BandMask) -> Blueprint:
+    if bands.all():
+        return plan
+    shape = (*plan.shape[:2], int(bands.sum()))
+    return replace(plan, shape=shape, meta=cut_metadata(plan.meta, Cut(bands=bands)))
+
+
+class BandWriter(Writer):
+    """Takes all bands, and passes on those in `bands`."""
+
+    def __init__(self, writer: Writer, bands: BandMask) -> None:
+        self.writer, self.bands, self.block = writer, bands, writer.block
+
+    def write(self, window: Window, values: Array, mask: Array | None = None) -> None:
+        if not self.bands.all():
+            values = values.compress(self.bands, 2)
+            if mask is not None and mask.shape[2] > 1:
+                mask = mask.compress(self.bands, 2)
+        self.writer.write(window, values, mask)

@@ -1,0 +1,42 @@
+"""A raster's own tags, control points and RPCs, for a part of it."""
+
+import re
+from typing import Any
+
+from hsidenoise.cube import Cut
+from hsidenoise.io.header import cut_tags
+from hsidenoise.wording import number_text
+
+
+def _scene_tags(tags: dict[str, str], cut: Cut) -> dict[str, str]:
+    """GDAL lists the bands' names as Band_1, Band_2 and so on."""
+    numbers = {old: new for new, old in enumerate(cut.of(range(1, len(cut.bands) + 1)), 1)}
+    found = {}
+    for key, text in cut_tags(tags, cut).items():
+        if cut.bands.all() or not (named := re.fullmatch(r"(?i)(band_)(\d+)", key)):
+            found[key] = text
+        elif int(named[2]) in numbers:
+            found[f"{named[1]}{numbers[int(named[2])]}"] = text
+    return found
+
+
+def cut_content(content: dict[str, Any], cut: Cut) -> dict[str, Any]:
+    from rasterio.control import GroundControlPoint
+
+    scene, *bands = content["tags"]
+    lists = {"tags": bands, "units": content["units"], "colorinterp": content["colorinterp"]}
+    # A stack of images has these of its first image only.
+    found: dict[str, Any] = {k: cut.of(v) if len(v) == len(cut.bands) else () for k, v in lists.items()}
+    found["tags"] = [{domain: _scene_tags(tags, cut) for domain, tags in scene.items()}, *found["tags"]]
+    if cut.is_rescaled:
+        found["units"] = ()
+    if content["gcps"]:
+        points, crs = content["gcps"]
+        moved = [each.asdict() | {"row": each.row - cut.top, "col": each.col - cut.left} for each in points]
+        found["gcps"] = [GroundControlPoint(**each) for each in moved], crs
+    shifts = {"LINE_OFF": cut.top, "SAMP_OFF": cut.left}
+    found["rpcs"] = {
+        key: number_text(float(text.split()[0]) - shifts[key]) if key in shifts else text
+        for key, text in content["rpcs"].items()
+    }
+    return content | found

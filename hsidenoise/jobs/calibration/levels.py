@@ -1,0 +1,92 @@
+"""What each detector element reads in a reference."""
+
+import math
+
+import numpy as np
+
+from hsidenoise.cube import Array, CubeArray, PerBand, PerLine, Window
+from hsidenoise.errors import HsiError, warn
+from hsidenoise.io import Reader
+from hsidenoise.pipeline import Block
+from hsidenoise.wording import shape_text
+
+MAD_TO_SIGMA = 1.4826
+SPIKE_SIGMAS = 4
+GROUP_LINES, GROUP_VALUES = 128, 1 << 21  # averaged at once
+MIN_LINES = 3  # from which an element's noise can be told
+
+
+def median(values: Array, axis: int = 0) -> Array:
+    """Leaves out NaN, far quicker than NumPy's."""
+    ordered = np.sort(values, axis)
+    count = (~np.isnan(ordered)).sum(axis, keepdims=True)
+    low, high = (np.take_along_axis(ordered, at, axis) for at in (np.maximum(count - 1, 0) // 2, count // 2))
+    return (low + high).squeeze(axis) / 2
+
+
+def _sums(lines: CubeArray, step: float) -> Array:
+    """The count, sum and summed squared deviation down each column, without spikes. `step` is one count."""
+    distance = np.abs(lines - median(lines))
+    sigma = MAD_TO_SIGMA * median(distance)
+    # A few lines can agree by chance, so no element is taken to be quieter than its band.
+    kept = distance <= np.fmax(SPIKE_SIGMAS * np.fmax(sigma, median(sigma)), step)
+    return np.array([kept.sum(0), lines.sum(0, where=kept), np.square(distance).sum(0, where=kept)])
+
+
+def _average(reference: Reader) -> tuple[PerLine, PerBand]:
+    """Each element's mean along the track, and each band's usual standard error of that, or 0."""
+    rows, columns, bands = reference.shape
+    height = math.ceil(rows / math.ceil(rows / GROUP_LINES))
+    width, sums = max(1, GROUP_VALUES // (height * bands)), np.zeros((3, columns, bands))
+    for top in range(0, rows, height):
+        for left in range(0, columns, width):
+            window = slice(top, min(top + height, rows)), slice(left, min(left + width, columns))
+            sums[:, window[1]] += _sums(Block.read(reference, window).floats(), reference.dtype.kind != "f")
+    count = np.where(sums[0], sums[0], np.nan)
+    error = median(np.sqrt(sums[2]) / count) if rows >= MIN_LINES else np.zeros(bands)
+    return sums[1] / count, np.nan_to_num(error)
+
+
+def scaling_of(cube: Reader) -> tuple[PerBand, PerBand]:
+    """The gain and the offset that its metadata declares."""
+    meta, bands, factor = cube.meta, cube.shape[2], cube.meta.reflectance_scale or 1
+    gain = np.array(meta.scales or (1.0,) * bands)
+    return np.where(gain, gain, 1) / factor, np.array(meta.offsets or (0.0,) * bands) / factor
+
+
+def _check(reference: Reader, capture: Reader, kind: str) -> None:
+    if reference.shape[1:] != capture.shape[1:]:
+        raise HsiError(
+            f"the {kind} reference {reference.name} has the shape {shape_text(reference.shape)}, but "
+            f"{capture.name} has {shape_text(capture.shape)}. They need the same columns and bands; "
+            "record the reference with the capture's binning."
+        )
+    ours, theirs = reference.meta.wavelengths_nm, capture.meta.wavelengths_nm
+    if ours and theirs and not np.allclose(ours, theirs, rtol=0.005):
+        warn(f"{reference.name} has other wavelengths than {capture.name}. Check that it is its reference.")
+
+
+class Level:
+    """A reference in the capture's stored units: one line for a line camera, or else the whole frame."""
+
+    def __init__(self, reference: Reader, capture: Reader, kind: str) -> None:
+        _check(reference, capture, kind)
+        self.reference, self.is_frame = reference, reference.shape == capture.shape
+        bands, meta = capture.shape[2], reference.meta
+        self.gain, self.offset = np.ones(bands), np.zeros(bands)
+        if meta.scales or meta.offsets or meta.reflectance_scale:
+            (gain, offset), (unit, zero) = scaling_of(reference), scaling_of(capture)
+            self.gain, self.offset = gain / unit, (offset - zero) / unit
+        self.line, self.error = None, np.zeros(bands)
+        if not self.is_frame:
+            self.line, error = _average(reference)
+            self.error = error * np.abs(self.gain)
+
+    def stored(self, window: Window) -> CubeArray:
+        """NaN where it is missing. A line has one row."""
+        return (
+            Block.read(self.reference, window).floats() if self.line is None else self.line[None, window[1]]
+        )
+
+    def read(self, window: Window) -> CubeArray:
+        return self.stored(window) * self.gain + self.offset

@@ -1,0 +1,144 @@
+"""A capture as (raw − dark) / (white − dark), worked out as windows are read."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hsidenoise.cube import Array, CubeArray, Cut, Metadata, PerBand, Window, extent, within
+from hsidenoise.errors import HsiError, warn
+from hsidenoise.io import Reader, cut_metadata
+from hsidenoise.jobs.calibration.levels import MAD_TO_SIGMA, Level, median, scaling_of
+from hsidenoise.jobs.calibration.mending import REACH, mend
+from hsidenoise.pipeline import Block
+from hsidenoise.threads import blocks
+from hsidenoise.wording import bands_text, counted
+
+# A live element's white is above its dark by this many standard errors, and by this share of its band's.
+MIN_ERRORS, MIN_SHARE_OF_BAND = 5, 0.005
+# And by this share of its neighbours'. With no dark to take off, a dead element reads more.
+MIN_SHARE_OF_NEIGHBOURS, MIN_SHARE_WITHOUT_DARK = 0.1, 0.2
+MIN_OVER_SCATTER = 2  # a band's response over its scatter between columns, for it to have seen light
+SAMPLE_ROWS = 8  # of a frame, for what its bands are like
+CEILINGS = [2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)] + [65520, 65532]  # the last are shifted up
+PIECE_VALUES = 1 << 20
+
+
+def _widened(span: slice, margin: int, length: int) -> slice:
+    return slice(max(span.start - margin, 0), min(span.stop + margin, length))
+
+
+class Calibrated(Reader):
+    """Missing values become NaN, and dead elements are filled in. With no white, it is raw − dark."""
+
+    def __init__(self, raw: Reader, dark: Level | None, white: Level | None, panel: PerBand) -> None:
+        self.raw, self.dark, self.white, self.panel = raw, dark, white, panel
+        self.name, self.format, self.shape, self.dtype = raw.name, raw.format, raw.shape, np.dtype("f4")
+        levels = [each for each in (dark, white) if each]
+        self.files = (*raw.files, *(file for each in levels for file in each.reference.files))
+        self.resident = raw.resident + sum(each.reference.resident for each in levels)
+        self.block, self.masked = raw.block, raw.masked
+        self.is_frame = any(each.is_frame for each in levels)
+        gain, offset = scaling_of(raw)
+        self.zero = -offset / gain
+        meta = cut_metadata(raw.meta, Cut(bands=np.ones(raw.shape[2], bool), is_rescaled=True))
+        self.meta = replace(meta, offsets=None, nodata=None if meta.nodata is None else math.nan)
+        if white:
+            self.usual, self.floor = self._band_levels(white)
+            self._warn_of_saturation(white)
+            self.meta = replace(self._with_dead_bands(white), scales=None, reflectance_scale=None)
+
+    def _sample(self) -> list[Window]:
+        rows, columns, _ = self.shape
+        chosen = np.unique((np.arange(SAMPLE_ROWS) + 0.5) * rows // SAMPLE_ROWS) if self.is_frame else [0]
+        return [(slice(int(row), int(row) + 1), slice(0, columns)) for row in chosen]
+
+    def _dark(self, window: Window) -> CubeArray:
+        return self.dark.read(window) if self.dark else self.zero[None, None]
+
+    def _band_levels(self, white: Level) -> tuple[PerBand, PerBand]:
+        """Each band's usual response, and the least that is clearly above the dark."""
+        response = np.hstack([white.read(each) - self._dark(each) for each in self._sample()])[0]
+        usual = np.nan_to_num(median(response))
+        error = np.hypot(white.error, self.dark.error if self.dark else 0)
+        floor = np.maximum(MIN_ERRORS * error, MIN_SHARE_OF_BAND * np.abs(usual))
+        if len(response) > 1:
+            scatter = MAD_TO_SIGMA * median(np.abs(np.diff(response, axis=0))) / math.sqrt(2)
+            floor[(white.error == 0) & (usual <= MIN_OVER_SCATTER * scatter)] = np.inf
+        return usual, floor
+
+    def _warn_of_saturation(self, white: Level) -> None:
+        stored = np.hstack([white.stored(each) for each in self._sample()])[0]
+        top = np.fmax.reduce(stored, axis=None)
+        # Lone elements up there are stuck, and dead.
+        clipped = np.flatnonzero((stored == top).sum(0) > max(2, 0.02 * len(stored))).tolist()
+        if top in CEILINGS and clipped:
+            warn(
+                f"{white.reference.name} is saturated at {top:g} in {bands_text(clipped)}, so the "
+                "reflectance there is too high. Record it with a shorter exposure."
+            )
+
+    def _with_dead_bands(self, white: Level) -> Metadata:
+        """Says what is dead. A band that is mostly made up would pass for one without noise, so it is bad."""
+        dead = np.vstack([np.isnan(self._response(each)) for each in self._sample()])
+        is_bad, name = dead.mean((0, 1)) > 0.5, white.reference.name
+        if is_bad.all():
+            below = self.dark.reference.name if self.dark else "zero"
+            raise HsiError(
+                f"the white reference {name} is not clearly above {below}. "
+                "Check that it saw the lit panel, and that --dark and --white are not swapped."
+            )
+        if count := int(dead[..., ~is_bad].sum()):
+            amount = f"at least {count}" if self.is_frame else str(count)
+            noun = counted(count, "dead element").partition(" ")[2]
+            warn(f"{name} shows {amount} {noun}, filled in from live ones up to {REACH} pixels away.")
+        if not is_bad.any():
+            return self.meta
+        warn(
+            f"{name} is not clearly above the dark in most of {bands_text(np.flatnonzero(is_bad).tolist())}, "
+            "which is filled in and marked bad. --drop-bands leaves it out."
+        )
+        good = np.array(self.meta.good_bands or True) & ~is_bad
+        return replace(self.meta, good_bands=tuple(good.tolist()))
+
+    def _response(self, window: Window) -> CubeArray:
+        """White − dark, with NaN for dead elements. With no white, 1 wherever the dark is known."""
+        if not self.white:
+            return np.where(np.isnan(self._dark(window)), np.nan, 1)
+        outer = window[0], _widened(window[1], REACH, self.shape[1])
+        response = self.white.read(outer) - self._dark(outer)
+        share = MIN_SHARE_OF_NEIGHBOURS if self.dark else MIN_SHARE_WITHOUT_DARK
+        dead = ~(response > self.floor)
+        # Lenses darken the edges, so a weak element is judged by its neighbours.
+        weak = np.nonzero(~dead & (response < share * self.usual))
+        for run in blocks(len(weak[0]), 2 * REACH + 1):
+            row, column, band = (each[run, None] for each in weak)
+            beside = np.clip(column + np.arange(-REACH, REACH + 1), 0, response.shape[1] - 1)
+            level = median(response[row, beside, band], 1)[:, None]
+            dead[row, column, band] = response[row, column, band] < share * level
+        return np.where(dead, np.nan, response)[:, within(window, outer)[1]]
+
+    def _piece(self, window: Window) -> CubeArray:
+        outer = (
+            _widened(window[0], REACH * self.is_frame, self.shape[0]),
+            _widened(window[1], REACH, self.shape[1]),
+        )
+        block, response = Block.read(self.raw, outer), self._response(outer)
+        with np.errstate(over="ignore"):
+            values = ((block.floats() - self._dark(outer)) * (self.panel / response)).astype(np.float32)
+        if (dead := np.isnan(response)).any():
+            # A pixel that is missing in all its live bands lies outside the scene.
+            is_outside = (block.missing | dead).all(2, keepdims=True) & ~dead.all(2, keepdims=True)
+            mend(values, dead & ~is_outside, is_frame=self.is_frame)
+        return values[within(window, outer)]
+
+    def read(self, window: Window) -> Array:
+        values = np.empty((*extent(window), self.shape[2]), self.dtype)
+        step = max(1, PIECE_VALUES // values[0].size, 2 * REACH * self.is_frame)
+        for top in range(window[0].start, window[0].stop, step):
+            piece = slice(top, min(top + step, window[0].stop)), window[1]
+            values[within(piece, window)] = self._piece(piece)
+        return values
+
+    def mask(self, window: Window) -> Array | None:
+        return self.raw.mask(window)
