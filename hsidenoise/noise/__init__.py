@@ -4,9 +4,9 @@ from hsidenoise.noise.estimate import fixed_pattern, mean_sigma, measure_noise
 from hsidenoise.noise.findings import Findings, findings_of
 from hsidenoise.noise.fit import Fit, fit_spectrally, iterate, rebuild, start_fit
 from hsidenoise.noise.gaps import fill_gaps, mirror_sources
-from hsidenoise.noise.mixture import Likelihood
+from hsidenoise.noise.likelihood import Likelihood
 from hsidenoise.noise.model import NoiseModel, Pattern
-from hsidenoise.noise.observe import random_part
+from hsidenoise.noise.observe import in_doubt, random_part
 from hsidenoise.noise.sensor import FixedPattern, Sensor, joined
 from hsidenoise.noise.simulation import CASES, Noise, Recipe, case_recipe, make_recipe
 from hsidenoise.noise.spikes import MIN_SPIKE_HEIGHT, find_spikes
@@ -34,6 +34,7 @@ __all__ = [
     "findings_of",
     "fit_spectrally",
     "fixed_pattern",
+    "in_doubt",
     "iterate",
     "joined",
     "make_recipe",

@@ -4,8 +4,9 @@ import numpy as np
 import scipy.ndimage
 
 from hsidenoise.cube import Array
-from hsidenoise.noise.flags import Flags, by_band
+from hsidenoise.noise.flags import Flags
 from hsidenoise.noise.mixture import MIN_SIGMA, Mixture
+from hsidenoise.noise.planes import bands_last, by_band, count_by_band, planes_of
 from hsidenoise.noise.spikes import find_spikes
 from hsidenoise.noise.stripes import lines
 from hsidenoise.threads import Pool, blocks
@@ -18,7 +19,7 @@ MAX_PHOTONS = 5  # beyond a band's range, past which a value is a cosmic ray
 SCENE_IN_LINES = 0.25  # the variance that the scene leaves in a line's median, relative to the noise's
 
 
-def _from_neighbouring_bands(values: Array, known: Array) -> Array:
+def from_neighbouring_bands(values: Array, known: Array) -> Array:
     """For each value, about the median of the three bands on either side."""
     weight = known.astype(np.float32)
     values = values * weight
@@ -39,11 +40,11 @@ def _from_neighbouring_pixels(image: Array, strides: tuple[int, int]) -> Array:
     ranked = [wide[i : i + rows, j : j + columns] for i, j in shifts]
     for a, b in SORTING_NETWORK:  # NaN sinks to the end
         ranked[a], ranked[b] = np.fmin(ranked[a], ranked[b]), np.maximum(ranked[a], ranked[b])
-    median = ranked[0].copy()
-    for count in range(2, 9):
-        np.copyto(
-            median, (ranked[(count - 1) // 2] + ranked[count // 2]) / 2, where=~np.isnan(ranked[count - 1])
-        )
+    median = (ranked[3] + ranked[4]) / 2
+    short = np.flatnonzero(np.isnan(ranked[-1]))
+    few = np.array([each.take(short) for each in ranked])
+    count, places = (~np.isnan(few)).sum(0), np.arange(len(short))
+    median.reshape(-1)[short] = (few[np.maximum(count - 1, 0) // 2, places] + few[count // 2, places]) / 2
     return median
 
 
@@ -55,7 +56,7 @@ def _wide_stripes(smooth: Array, axis: int) -> Array:
     profile = np.cumsum(np.pad(middle, ((1, 0), (0, 0))), axis=0)
     bumps = profile - scipy.ndimage.median_filter(profile, (2 * lines.MAX_RUN + 1, 1), mode="nearest")
     # A road shows in all bands.
-    bumps -= _from_neighbouring_bands(bumps[None], np.ones(bumps[None].shape, bool))[0]
+    bumps -= from_neighbouring_bands(bumps[None], np.ones(bumps[None].shape, bool))[0]
     return bumps * (np.abs(bumps) > WIDE_STRIPE * np.abs(steps - middle).mean((0, 1)))
 
 
@@ -86,33 +87,34 @@ def first_guess(
     plain = flags.plain
     some = slice(None, None, rows * columns // 4000 | 1)
     sample = np.where(flags.valid.reshape(-1, bands)[some], cube.reshape(-1, bands)[some], np.nan)
-    centre, prediction = lines.column_medians(sample)[0], np.empty_like(cube)
+    centre, planes = lines.column_medians(sample)[0], planes_of(cube, flags.valid, pool)
 
-    def start(run: slice) -> None:
-        images = np.where(flags.valid[..., run], cube[..., run], np.float32(np.nan)).transpose(2, 0, 1)
-        prediction[..., run] = np.stack([_from_neighbouring_pixels(each, strides) for each in images], 2)
+    def start(plane: Array) -> None:
+        plane[...] = _from_neighbouring_pixels(plane, strides)
+
+    pool.map(start, planes)
+    prediction = bands_last(planes)
+    del planes
 
     def fill(run: slice) -> None:
         if (gaps := np.isnan(prediction[run])).any():
-            guess = _from_neighbouring_bands(np.nan_to_num(prediction[run] - centre), ~gaps) + centre
+            guess = from_neighbouring_bands(np.nan_to_num(prediction[run] - centre), ~gaps) + centre
             np.copyto(prediction[run], guess, where=gaps)
 
     def predict(run: slice) -> None:
-        prediction[run] += _from_neighbouring_bands(cube[run] - prediction[run], plain[run])
+        prediction[run] += from_neighbouring_bands(cube[run] - prediction[run], plain[run])
 
-    def measure(band: int) -> tuple[Array, ...]:
-        error = np.where(plain[:, :, band], cube[:, :, band] - prediction[:, :, band], np.float32(np.nan))
+    def measure(error: Array) -> tuple[Array, ...]:
         by_column = lines.column_medians(error)
         error -= by_column[0] if rows >= lines.MIN_LINE_LENGTH else 0
-        size = lines.column_medians(np.abs(error).reshape(-1, 1))[0][0]
+        size = lines.column_medians(np.abs(error).reshape(-1, 1)[some])[0][0]
         return (*by_column, *lines.column_medians(error.T), size)
 
-    pool.map(start, blocks(bands, 1, 8))
     pool.map(fill, blocks(rows, columns * bands))
     for axis in (0, 1) if min(rows, columns) >= lines.MIN_LINE_LENGTH else ():
         prediction -= np.expand_dims(_wide_stripes(prediction, axis), axis)
     pool.map(predict, blocks(rows, columns * bands))
-    *medians, size = by_band(pool.map(measure, range(bands)))
+    *medians, size = by_band(measure, planes_of(cube, plain, pool, less=prediction), pool)
     variance = np.maximum(1.4826 * size.astype(float), np.maximum(flags.step / 2, 0.01)) ** 2
     at, added = find_spikes(prediction, centre, np.sqrt(variance), np.ones((rows, columns), bool))
     prediction[at] -= added
@@ -127,6 +129,6 @@ def first_guess(
         offsets.append(found)
 
     # Clipping swells the piles, so both shares start from the smaller: one that is too low recovers at once.
-    piles = np.minimum(*((flags.sides == side).sum((0, 1)) for side in (-1, 1)))
-    share = np.clip(0.9 * piles / np.maximum(flags.valid.sum((0, 1)), 1), 0.005, 0.3)
+    piles = np.minimum(*(count_by_band(flags.sides == side) for side in (-1, 1)))
+    share = np.clip(0.9 * piles / np.maximum(count_by_band(flags.valid), 1), 0.005, 0.3)
     return prediction, Mixture(variance, np.zeros(bands), centre, share, share, np.full(bands, 0.02)), offsets

@@ -10,21 +10,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray, PerBand
+from hsidenoise.cube import Array, PerBand
 from hsidenoise.noise.band_correlation import measure_band_correlation
 from hsidenoise.noise.correlation import measure_correlation
 from hsidenoise.noise.first_guess import first_guess
 from hsidenoise.noise.model import LineOffsets, NoiseModel
 from hsidenoise.noise.observe import observe
+from hsidenoise.noise.projection import predict_from, second_chance
+from hsidenoise.noise.sensor import Sensor
 from hsidenoise.noise.stripes.destripe import destripe
 from hsidenoise.noise.stripes.elements import noisy_columns
-from hsidenoise.noise.subspace import COARSE, Subspace, Whitening, find_subspace
+from hsidenoise.noise.subspace import COARSE, MAX_RANK, Subspace, Whitening, find_subspace
 from hsidenoise.noise.workspace import Workspace
 
 # A band that alone carries a direction would otherwise explain its own noise away.
 MAX_LEVERAGE = 0.7
-SPECTRAL_ITERATIONS = 6  # enough for the noise levels to settle
+SETTLED_SIGMA, SETTLED_SHARE = 0.02, 0.002  # the mean changes, relative and absolute, that are none
+MAX_ITERATIONS = 6
 SETTLED = 2  # iterations; until then the errors hold too much scene to show the noise's finer traits
+MIN_NEXT_BAND = 0.05
 MIN_BANDS_FOR_CORRELATION = 8  # with fewer, the errors hold scene, which is correlated too
 CORRELATION_BANDS = 12  # that it is measured in
 
@@ -64,9 +68,21 @@ def start_fit(work: Workspace, known: NoiseModel | None = None, iterations: int 
     )
 
 
-def _eigen_images(work: Workspace, cube: CubeArray, subspace: Subspace) -> Array:
-    project = subspace.projection.astype(np.float32)
-    return np.concatenate(work.pool.map(lambda run: (cube[run] - subspace.mean) @ project, work.runs))
+def resume_fit(work: Workspace, sensor: Sensor) -> Fit | None:
+    """A start from the noise and the spectra of the whole scene, unless this cube's noise is another."""
+    noise = sensor.noise
+    if noise.mixture.photon is not None or work.flags.photon is not None:
+        return None  # so few counts do not project robustly
+    if not (offsets := predict_from(work, noise, sensor.subspace)):
+        return None
+    work.estimate[...] = work.prediction
+    noise = replace(
+        noise, stripes=LineOffsets(tuple(offsets), tuple(np.zeros(each.shape) for each in offsets))
+    )
+    images = np.zeros((*work.present.shape, 0), np.float32)
+    return Fit(
+        noise=noise, subspace=sensor.subspace, images=images, gains=images, iterations=0, started=1 - SETTLED
+    )
 
 
 def rebuild(work: Workspace, fit: Fit, spectra: Array) -> None:
@@ -94,8 +110,15 @@ def _ignore_noisy_elements(work: Workspace, noise: NoiseModel) -> NoiseModel:
 
 
 def _with_band_correlation(
-    work: Workspace, noise: NoiseModel, noise_scale: PerBand
+    work: Workspace, noise: NoiseModel, noise_scale: PerBand, rank: int
 ) -> tuple[NoiseModel, PerBand]:
+    # Correlated noise either fills the subspace or shows in what that leaves.
+    bands, some = len(noise_scale), slice(None, None, max(1, len(work.cube) // 32))
+    residual = (work.observation[some] - work.estimate[some]).reshape(-1, bands)
+    power = np.maximum(np.square(residual).sum(0), 1e-20)
+    next_band = (residual[:, 1:] * residual[:, :-1]).sum(0) / np.sqrt(power[1:] * power[:-1], dtype=float)
+    if rank < min(bands / 5, MAX_RANK) and np.quantile(next_band, 0.8) < MIN_NEXT_BAND:
+        return noise, noise_scale
     if not (found := measure_band_correlation(work.observation, work.present, noise.correlation.strides)):
         return noise, noise_scale
     mixture = replace(noise.mixture, variance=noise.mixture.variance * (found.sigma / noise_scale) ** 2)
@@ -122,7 +145,7 @@ def iterate(
     if age == SETTLED - 1:
         noise = _ignore_noisy_elements(work, noise)
     if measuring and age == SETTLED:
-        noise, noise_scale = _with_band_correlation(work, noise, noise_scale)
+        noise, noise_scale = _with_band_correlation(work, noise, noise_scale, fit.subspace.rank)
     if measuring and fit.iterations == SETTLED + 1:
         noise = _with_pixel_correlation(work, noise)
     # The second round knows the lines' direction, and the values that stripes made outliers of.
@@ -138,38 +161,49 @@ def iterate(
         margin=sum(each.margin for each in noise.patterns),
         smooth=image_filter is not None and repeats == 1 and min(work.present.shape) >= COARSE,
     )
-    fit = replace(fit, noise=noise, subspace=subspace, images=_eigen_images(work, work.observation, subspace))
+    fit = replace(
+        fit,
+        noise=noise,
+        subspace=subspace,
+        images=work.project(work.observation, subspace.mean, subspace.projection),
+    )
     if image_filter is None or not subspace.rank:
         gains = subspace.gains.astype(np.float32)[None, None]
         images = fit.images * gains
     else:
-        images, gains = image_filter(fit, _eigen_images(work, work.estimate, subspace))
+        images, gains = image_filter(fit, work.project(work.estimate, subspace.mean, subspace.projection))
     # A value has a say in its pixel's images, and in the spectra that all pixels fitted.
     mean_gains = gains.mean((0, 1))
     left = (1 - subspace.leverage(mean_gains)) * (1 - (1 + mean_gains.sum()) / work.present.sum())
     noise = replace(noise, leverage=np.minimum(1 - left, MAX_LEVERAGE))
     fit = replace(fit, noise=noise, images=images, gains=gains, iterations=fit.iterations + 1)
     rebuild(work, fit, subspace.spectra)
+    if age in (SETTLED - 1, SETTLED):
+        second_chance(work, noise, subspace)
     return fit
+
+
+def has_settled(old: Fit, new: Fit) -> bool:
+    """Whether another iteration without a filter would change nothing. Patterns need their second round."""
+    age = new.iterations - new.started
+    if age <= SETTLED or (age <= SETTLED + 2 and any(each.removed for each in new.noise.patterns)):
+        return False
+    sigma = np.abs(np.log(new.noise.sigma / old.noise.sigma)).mean()
+    impulses = np.abs(new.noise.mixture.impulse_share - old.noise.mixture.impulse_share).mean()
+    return age >= MAX_ITERATIONS or bool(sigma < SETTLED_SIGMA and impulses < SETTLED_SHARE)
 
 
 def fit_spectrally(
-    work: Workspace,
-    known: NoiseModel | None = None,
-    *,
-    iterations: int = SPECTRAL_ITERATIONS,
-    watch: Callable[[Fit], None] = lambda fit: None,
+    work: Workspace, sensor: Sensor | None = None, *, watch: Callable[[Fit], None] = lambda fit: None
 ) -> Fit:
-    """Fit without filtering in space. The noise's correlations are measured, unless they are `known`."""
-    fit = start_fit(work, known)
-    while fit.iterations - fit.started < iterations:
-        watch(fit := iterate(work, fit, measuring=not known))
-        if (
-            not known
-            and fit.iterations == SETTLED + 2 < iterations
-            and fit.noise.correlation.strides != (1, 1)
-        ):
+    """Iterate without filtering in space. The noise's correlations are measured, unless `sensor` has them."""
+    fit = (sensor and resume_fit(work, sensor)) or start_fit(work, sensor.noise if sensor else None)
+    while True:
+        old, fit = fit, iterate(work, fit, measuring=not sensor)
+        watch(fit)
+        if not sensor and fit.iterations == SETTLED + 2 and fit.noise.correlation.strides != (1, 1):
             fit = start_fit(
                 work, fit.noise, fit.iterations
             )  # the first guess trusted neighbours that share noise
-    return fit
+        elif has_settled(old, fit) and (sensor or fit.iterations >= SETTLED + 2):
+            return fit

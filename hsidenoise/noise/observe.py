@@ -11,7 +11,8 @@ import numpy as np
 
 from hsidenoise.cube import Array, CubeArray, PerBand, PerLine
 from hsidenoise.noise.flags import cap_piles
-from hsidenoise.noise.mixture import MIN_SIGMA, Likelihood, Statistics
+from hsidenoise.noise.likelihood import Likelihood
+from hsidenoise.noise.mixture import MIN_SIGMA, Statistics
 from hsidenoise.noise.model import LineOffsets, NoiseModel
 from hsidenoise.noise.stripes import lines
 from hsidenoise.noise.subspace import Subspace
@@ -43,6 +44,7 @@ def _score_values(work: Workspace, noise: NoiseModel) -> tuple[Statistics, tuple
             posterior = likelihood(values, work.prediction[run], work.flags.valid[run], work.flags.sides[run])
             work.observation[run], work.pixel_variance[run] = posterior.score, posterior.pixel_variance
             by_row[:, run] = into_parts @ posterior.score, into_parts @ posterior.weight
+            work.outliers[run] = posterior.outliers
             by_column[0] += posterior.score.sum(0)
             by_column[1] += posterior.weight.sum(0)
             statistics += posterior.statistics
@@ -117,3 +119,10 @@ def random_part(work: Workspace, noise: NoiseModel, signal: CubeArray) -> CubeAr
 
     work.pool.map(score, work.runs)
     return part
+
+
+def in_doubt(work: Workspace, noise: NoiseModel) -> float:
+    """The share of the present pixels' values that are missing, on a limit, or impulses."""
+    some = np.s_[:: max(1, len(work.cube) // 32)]
+    plain = (work.flags.valid[some] & (work.flags.sides[some] == 0))[work.present[some]]
+    return float(noise.mixture.anywhere.mean()) + (1 - float(plain.mean()) if plain.size else 0)

@@ -7,6 +7,7 @@ from hsidenoise.threads import blocks
 
 MIN_SPIKE_HEIGHT = 10  # standard deviations of the noise
 MAX_BANDS, MAX_PIXELS_ACROSS = 6, 3
+MIN_FLANK = 0.15  # of the peak
 MIN_BANDS = 12  # with fewer, any material's spectrum is a narrow peak
 _REACH = range(-MAX_PIXELS_ACROSS, MAX_PIXELS_ACROSS + 1, 2)
 _RING = [(i, j) for i in _REACH for j in _REACH if MAX_PIXELS_ACROSS in (abs(i), abs(j))]
@@ -51,6 +52,14 @@ def find_spikes(
         row, column = places[0][run], places[1][run]
         peaks = peaks_at(row, column) / sigma
         pixel, band = np.nonzero(peaks > MIN_SPIKE_HEIGHT)
+        # One value alone is an ordinary impulse.
+        at, flank = (row[pixel], column[pixel]), peaks[pixel, band] * sigma[band] * MIN_FLANK
+        beside = [peaks[pixel, _mirrored(band + step, bands)] * sigma[band] for step in (-1, 1)]
+        for i, j in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+            other = cube[_mirrored(at[0] + i, rows), _mirrored(at[1] + j, columns), band]
+            beside.append(other - cube[*at, band] + flank / MIN_FLANK)
+        wide = np.max(beside, axis=0) > np.maximum(flank, 3 * sigma[band])
+        pixel, band = pixel[wide], band[wide]
         if not len(pixel):
             continue
         hit, place = np.unique(pixel, return_inverse=True)

@@ -11,6 +11,7 @@ from hsidenoise.threads import Pool, blocks
 
 MAX_RANK = 48
 STRONG = 2.0  # noise variances above the edge; weaker directions are found better in local sums
+MAX_SINGLE_POWER = 2e4  # of a band's range over its noise; beyond it, float32 sums would round the noise away
 COARSE = 3  # the edge of those sums
 
 
@@ -24,6 +25,11 @@ class Whitening:
     def apply(self, spectra: Array) -> Array:
         scaled = spectra / self.sigma.astype(spectra.dtype)
         return scaled @ self.roots[1].astype(spectra.dtype) if self.roots else scaled
+
+    def then_divided(self, scale: PerBand) -> "Whitening":
+        """This one, followed by a division of its results by `scale`."""
+        ratios = scale[:, None] / scale
+        return Whitening(self.sigma * scale, self.roots and (self.roots[0] * ratios, self.roots[1] * ratios))
 
     def undo(self, spectra: Array) -> Array:
         mixed = spectra @ self.roots[0].astype(spectra.dtype) if self.roots else spectra
@@ -72,17 +78,20 @@ def noise_edge(bands: int, pixels: float) -> float:
     return (1 + np.sqrt((bands + 2 * bands ** (1 / 3)) / max(pixels, 1))) ** 2
 
 
-def _covariance(cube: Array, centre: Array, present: Array, edge: int, pool: Pool) -> tuple[Array, float]:
+def _covariance(
+    cube: Array, centre: Array, present: Array, edge: int, pool: Pool, dtype: type
+) -> tuple[Array, float]:
     """The covariance of sums over `edge` × `edge` pixels, at white noise's level, and their count."""
     rows, columns, bands = cube.shape
 
     def product(run: slice) -> Array:
-        block = (cube[run] - centre) * present[run, :, None]
+        block = cube[run] - centre
+        block[~present[run]] = 0
         if edge > 1:
             block = reduce(np.add, (block[i : len(block) - edge + 1 + i] for i in range(edge)))
             block = reduce(np.add, (block[:, i : columns - edge + 1 + i] for i in range(edge)))
-        flat = block.reshape(-1, bands).astype(np.float64)
-        return flat.T @ flat
+        flat: Array = block.reshape(-1, bands).astype(dtype, copy=False)
+        return (flat.T @ flat).astype(float)
 
     runs = [
         slice(run.start, run.stop + edge - 1) for run in blocks(rows - edge + 1, columns * bands, 1 << 19)
@@ -130,8 +139,11 @@ def find_subspace(
     """
     bands, mean = cube.shape[2], mean_spectrum(cube, present)
 
+    gain = 1 if whitening.roots is None else np.abs(whitening.roots[1]).sum(1).max()
+    dtype = np.float32 if np.mean((gain / whitening.sigma) ** 2) < MAX_SINGLE_POWER else np.float64
+
     def whitened(edge: int) -> tuple[Array, float]:
-        covariance, count = _covariance(cube, mean, present, edge, pool)
+        covariance, count = _covariance(cube, mean, present, edge, pool, dtype)
         return whitening.apply(whitening.apply(covariance).T), count
 
     plain, count = whitened(1)

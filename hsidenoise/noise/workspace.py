@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray, CubeMask, PerLine
+from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand, PerLine
 from hsidenoise.noise.flags import flag_values
 from hsidenoise.noise.model import LineOffsets
 from hsidenoise.noise.sensor import FixedPattern
@@ -25,7 +25,17 @@ class Workspace:
         self.prediction = np.empty_like(cube)  # of each value, from all the others
         self.observation = np.empty_like(cube)  # the cube as it would be under Gaussian noise alone
         self.pixel_variance = np.ones((rows, columns), np.float32)  # of the noise, relative to its mean
+        self.outliers = np.zeros((rows, columns), np.float32)  # each pixel's share of them
         self.pattern: CubeArray | None = None  # Gaussian stripes and banding, once any are found
+
+    def project(self, cube: CubeArray, mean: PerBand, projection: Array) -> Array:
+        """(`cube` − `mean`) @ `projection`, which is bands × n."""
+        single, images = (
+            projection.astype(np.float32),
+            np.empty((*cube.shape[:2], projection.shape[1]), np.float32),
+        )
+        self.pool.map(lambda run: np.matmul(cube[run] - mean, single, out=images[run]), self.runs)
+        return images
 
     def ignore(self, columns: PerLine, rows: PerLine) -> None:
         self.flags.valid[...] &= ~columns & ~rows[:, None]

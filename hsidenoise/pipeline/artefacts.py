@@ -66,7 +66,8 @@ def _pattern(pattern: Pattern, level: PerBand, rows: Sequence[BandNoise]) -> Art
     direction = {0: "along the columns", 1: "along the rows", None: f"at {pattern.angle:.0f}°"}[pattern.axis]
     kind = "banding" if pattern.period else "stripes" if pattern.removed else "lines"
     period = f" with a period of {pattern.period:.0f} pixels" if pattern.period else ""
-    text = f"{kind} {direction}{period}, {_percent(share)} of the signal, {_where(hit, rows)}"
+    name = "shared stripes" if pattern.shared and pattern.removed else kind
+    text = f"{name} {direction}{period}, {_percent(share)} of the signal, {_where(hit, rows)}"
     return Artefact(
         kind=kind,
         text=text if pattern.removed else f"{text} (kept, since they may be scene)",

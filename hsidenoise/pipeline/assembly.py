@@ -36,6 +36,7 @@ class Summary:
     steps: int
     converged: bool
     seconds: float
+    strength: float = 1.0
     found: tuple[str, ...] = ()  # the input's artefacts, in words
     scene_in_residual: tuple[float | None, ...] = ()  # for each band, the share of what was removed
 
@@ -133,6 +134,7 @@ def assemble(
         steps=steps,
         converged=not unconverged,
         seconds=time.perf_counter() - scene.started,
+        strength=scene.job.strength,
         found=tuple(each.text for each in artefacts),
         scene_in_residual=tuple(row.scene_in_residual for row in table),
     )

@@ -28,6 +28,7 @@ class Plan:
     store: Store
     resumed: int  # tiles that an earlier run left in the store
     threads: int
+    workers: int  # tiles that are solved side by side, which share the threads
     tile_bytes: int  # of one result
     spare_bytes: int  # of memory, while the output is written
 
@@ -85,13 +86,19 @@ def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -
         shutil.rmtree(folder, ignore_errors=True)
     store = DiskStore(folder, scene.identity, edges) if folder and len(tiles) > 1 else MemoryStore()
     tile_bytes = math.prod(edges) * bands * (scene.dtype.itemsize + 4 * scene.job.uncertainty)
+    threads = min(settings.threads or usable_cores(), 2 + for_threads // memory.THREAD_BYTES)
+    # One more tile waits its turn, with its mask.
+    room = (max_pixels * per_pixel - math.prod(edges) * bands * (itemsize + 1)) // (
+        math.prod(edges) * per_pixel
+    )
     return Plan(
         scene=scene,
         tiles=tiles,
         edges=edges,
         store=store,
         resumed=sum(tile.number in store for tile in tiles),
-        threads=min(settings.threads or usable_cores(), 2 + for_threads // memory.THREAD_BYTES),
+        threads=threads,
+        workers=max(1, min(threads, len(tiles), room)),
         tile_bytes=tile_bytes,
         spare_bytes=budget - memory.BASE_BYTES - source.resident - tile_bytes,
     )

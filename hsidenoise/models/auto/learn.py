@@ -15,7 +15,7 @@ def _strip_patterns(
 ) -> Iterator[tuple[int, FixedPattern]]:
     for strip in sampler.strips(axis, sensor.bands):
         work = Workspace(strip.cube, strip.missing, pool)
-        if found := fixed_pattern(work, fit_spectrally(work, sensor.noise), axis):
+        if found := fixed_pattern(work, fit_spectrally(work, sensor), axis):
             yield (
                 strip.first_line,
                 replace(found, offsets=found.offsets[strip.line_of], gains=found.gains[strip.line_of]),

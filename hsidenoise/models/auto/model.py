@@ -17,6 +17,7 @@ from hsidenoise.noise import (
     Workspace,
     findings_of,
     fit_spectrally,
+    in_doubt,
     iterate,
     random_part,
     rebuild,
@@ -25,8 +26,8 @@ from hsidenoise.noise import (
 
 # So few bands cannot predict each other well enough: they need their neighbours in space from the start.
 FEW_BANDS = 32
-MEASURING_ITERATIONS = 4  # which show the noise's correlations
-ROUGH_ITERATIONS, FEW_BANDS_ITERATIONS = 2, 6
+MIN_DOUBT = 0.03  # of the values
+FEW_BANDS_ITERATIONS = 6
 ITERATION_SHARE, FINE_SHARE = 0.1, 0.35  # of the time, for progress
 MAX_OVERSHOOT = 3  # standard deviations by which undoing the clipping may pass the values that were seen
 
@@ -46,14 +47,15 @@ class _Progress:
 
 
 def _rough_fit(work: Workspace, sensor: Sensor | None, progress: _Progress) -> Fit:
-    known, iterations = sensor.noise if sensor else None, FEW_BANDS_ITERATIONS
     if work.cube.shape[2] > FEW_BANDS:
-        fit, iterations = fit_spectrally(work, known, watch=progress), ROUGH_ITERATIONS
-    elif known:
-        fit = start_fit(work, known)
+        fit = fit_spectrally(work, sensor, watch=progress)
+        # Filtering in space sharpens the predictions, which matters only to values that are in doubt.
+        iterations = 1 if in_doubt(work, fit.noise) > MIN_DOUBT else 0
+    elif sensor:
+        fit, iterations = start_fit(work, sensor.noise), FEW_BANDS_ITERATIONS
     else:
-        fit = fit_spectrally(work, iterations=MEASURING_ITERATIONS, watch=progress)
-        fit = start_fit(work, fit.noise, fit.iterations)
+        fit = fit_spectrally(work, watch=progress)
+        fit, iterations = start_fit(work, fit.noise, fit.iterations), FEW_BANDS_ITERATIONS
     for _ in range(iterations):
         progress(fit := iterate(work, fit, partial(filter_in_space, work, ROUGH)))
     return fit

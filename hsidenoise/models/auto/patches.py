@@ -1,148 +1,153 @@
 """Collaborative filtering of eigen-images, as in BM3D (Dabov et al. 2007): group, shrink, aggregate.
 
-Patches are grouped by k-means. A group with mean m and signal covariance C, under noise of variance v,
-becomes m + C·(C + v·I)⁻¹·(y − m), as in non-local Bayes (Lebrun, Buades and Morel 2013).
+A group of patches with mean m and signal covariance C, under noise of variance v, becomes
+m + C·(C + v·I)⁻¹·(y − m), as in non-local Bayes (Lebrun, Buades and Morel 2013).
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+import scipy.sparse
 
-from hsidenoise.cube import Array
+from hsidenoise.cube import Array, Image
+from hsidenoise.models.auto.groups import group_patches
 from hsidenoise.threads import Pool, blocks
 
-REGION = 152  # patches are clustered within regions of up to this edge, which bounds time and memory
+REGION = 152  # patches are grouped within regions of up to this edge, which bounds time and memory
 GUIDES = 6  # the leading images, by which patches are compared
-FEATURES = 16
 # The pilot holds some of the very noise being filtered, which makes its covariance too confident.
 CAUTION = 1.25
+MAX_SINGLE = 1000  # standard deviations; the squares of larger values would round the noise away in float32
 
 
 @dataclass(frozen=True, kw_only=True)
 class Pass:
     edge: int
-    cluster: int  # patches in an average cluster
+    group: int  # patches in an average group
     together: int  # images filtered jointly
     piloted: bool  # whether covariances come from the last estimate, or from the noisy patches
 
 
-def _patches(images: Array, shape: tuple[int, int]) -> Array:
-    return sliding_window_view(np.ascontiguousarray(images), shape, (0, 1)).transpose(0, 1, 3, 4, 2)
+def _shrink(noisy: Array, count: Array, noise: Array) -> tuple[Array, Array]:
+    """Filters, as two factors, from Gavish and Donoho's (2017) optimal shrinkage of singular values.
+
+    `noisy` is groups × patches × values, less each group's mean; `count` and `noise` are groups × 1.
+    """
+    aspect = noisy.shape[2] / count
+    power, axes = np.linalg.eigh(noisy.swapaxes(1, 2) @ noisy)
+    power = np.maximum(power / (count * noise), (1 + aspect**0.5) ** 2)
+    gains = np.sqrt(np.maximum((power - aspect - 1) ** 2 - 4 * aspect, 0)) / power
+    kept = np.s_[..., -max(1, int((gains > 1e-3).sum(1).max())) :]
+    return axes[kept] * gains[:, None][kept].astype(axes.dtype), axes[kept].swapaxes(1, 2)
 
 
-def _cluster(patches: Array, size: int, rng: np.random.Generator, pool: Pool) -> list[Array]:
-    """A few rounds of k-means on rows of `patches`; returns each cluster's members."""
-    points = patches - patches.mean(0)
-    some = rng.permutation(len(points))
-    sample = points[some[:3000]].astype(float)
-    variances, axes = np.linalg.eigh(sample.T @ sample / len(sample))
-    # Partly whitened, so that texture counts beside brightness.
-    points = points @ (axes * np.maximum(variances, 1) ** -0.3)[:, -FEATURES:].astype(np.float32)
-    points = np.hstack([points, np.ones((len(points), 1), np.float32)])
-    centres = points[some[: max(1, len(points) // size)]]
-
-    def nearest(rows: Array) -> Array:
-        centres[:, -1] = -0.5 * (centres[:, :-1] ** 2).sum(1)
-        runs = blocks(len(rows), len(centres), 1 << 18)
-        return np.concatenate(pool.map(lambda run: (rows[run] @ centres.T).argmax(1), runs))
-
-    sample = points[some[: 30 * len(centres)]]
-    for _ in range(2):
-        labels = nearest(sample)
-        members = np.bincount(labels, minlength=len(centres)) + 1
-        for axis, values in enumerate(sample.T):
-            centres[:, axis] = (centres[:, axis] + np.bincount(labels, values, len(centres))) / members
-    labels = nearest(points)
-    groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    return [group for group in groups if len(group)]
+def _wiener(pilot: Array, count: Array, noise: Array) -> tuple[Array, Array]:
+    """Wiener filters for the pilot's covariances, as two factors, by way of the smaller Gram matrix."""
+    transposed, is_wide = pilot.swapaxes(1, 2), pilot.shape[1] < pilot.shape[2]
+    gram = pilot @ transposed if is_wide else transposed @ pilot
+    damping = (count * noise * CAUTION)[..., None] * (identity := np.eye(gram.shape[1], dtype=gram.dtype))
+    inverse = np.linalg.inv(gram + damping)
+    return (
+        (transposed, inverse @ pilot)
+        if is_wide
+        else (identity - damping[:, :1, :1] * inverse, identity[None])
+    )
 
 
-def _shrink(noisy: Array, noise: float) -> tuple[Array, Array]:
-    """A filter, as two factors, from Gavish and Donoho's (2017) optimal shrinkage of singular values."""
-    aspect = noisy.shape[1] / len(noisy)
-    power, axes = np.linalg.eigh(noisy.T @ noisy / (len(noisy) * noise))
-    kept = power > (1 + aspect**0.5) ** 2
-    power, axes = power[kept], axes[:, kept]
-    return axes * (np.sqrt(np.maximum((power - aspect - 1) ** 2 - 4 * aspect, 0)) / power), axes.T
+def _filter_region(
+    images: Array, pilot: Array, variance: Image, plan: Pass, window: Array, seed: list[int]
+) -> tuple[Array, ...]:
+    """The weighted sums of the filtered patches, of their gains, and of their weights."""
+    (height, width, rank), (down, across) = images.shape, np.subtract(images.shape[:2], window.shape) + 1
+    corners = (np.arange(down)[:, None] * width + np.arange(across)).ravel()
+    steps = (np.arange(window.shape[0])[:, None] * width + np.arange(window.shape[1])).ravel()
+    pixels, shares = corners[:, None] + steps, window.ravel() / window.sum()
+    noise = variance.ravel()[pixels].mean(1)
+    dtype = np.float32 if np.abs(images[..., 0]).max() < MAX_SINGLE else np.float64
 
+    def flat(stack: Array, part: slice) -> Array:
+        return np.ascontiguousarray(stack[..., part], dtype).reshape(height * width, -1)
 
-def _wiener(pilot: Array, noise: float) -> tuple[Array, Array]:
-    """The Wiener filter for the pilot's covariance, as two factors, by way of the smaller Gram matrix."""
-    count, size = pilot.shape
-    gram = pilot @ pilot.T if count < size else pilot.T @ pilot
-    damped = gram.copy()
-    damped.flat[:: len(gram) + 1] += count * noise * CAUTION
-    inverse = np.linalg.inv(damped)
-    return (pilot.T, inverse @ pilot) if count < size else (gram, inverse)
+    guides = flat(pilot, slice(GUIDES)).astype(np.float32).take(pixels, 0).reshape(len(pixels), -1)
+    batches = group_patches(guides, plan.group, np.random.default_rng(seed))
+    del guides
+    # Aggregation is a sparse matrix from the patches' pixels, in their batches' order, to the picture.
+    places = np.concatenate([pixels[each.members].ravel() for each in batches])
+    weights = np.concatenate([(each.weights[..., None] * window.ravel()).ravel() for each in batches])
+    spread = scipy.sparse.csc_array(
+        (weights, places, np.arange(len(places) + 1)), (height * width, len(places))
+    )
+    by_group = np.cumsum([0, *(each.members.shape[1] * len(steps) for each in batches for _ in each.members)])
+    spread_groups = scipy.sparse.csc_array((weights, places, by_group), (height * width, len(by_group) - 1))
 
-
-def _filter_group(
-    images: Array, pilot: Array, noise: Array, clusters: list[Array], plan: Pass, window: Array, pool: Pool
-) -> tuple[Array, Array]:
-    """The weighted sum of all filtered patches of `images`, and each patch's gains."""
-    noisy, guide = _patches(images, window.shape), _patches(pilot, window.shape)
-    rows, columns = noisy.shape[:2]
-    filtered = np.empty(noisy.shape, np.float32)
-
-    gains = np.empty((rows, columns, images.shape[2]), np.float32)
-
-    def filter_clusters(run: slice) -> None:
-        for members in clusters[run]:
-            at, count = np.divmod(members, columns), len(members)
-            values = noisy[at].reshape(count, -1).astype(float)
-            mean, level = values.sum(0) / count, float(noise[members].sum()) / count
-            values -= mean
+    total, gains = np.empty((2, height * width, rank), np.float32)
+    for part in blocks(rank, 1, -(-rank // -(-rank // plan.together))):
+        noisy, clean = flat(images, part), flat(pilot, part)
+        filtered, own, start = np.empty((len(places), noisy.shape[1]), np.float32), [], 0
+        for batch in batches:
+            at, shape = pixels[batch.members], (*batch.members.shape, -1)
+            count = batch.weights.sum(1, keepdims=True)
+            average = (batch.weights / count).astype(dtype)[:, None]
+            level = (average[:, 0] * noise[batch.members]).sum(1, keepdims=True)
+            values = noisy.take(at, 0).reshape(shape)
+            values -= (mean := average @ values)
             if plan.piloted:
-                clean = guide[at].reshape(count, -1).astype(float)
-                left, right = _wiener(clean - clean.sum(0) / count, level)
+                guide = clean.take(at, 0).reshape(shape)
+                guide -= average @ guide
+                guide *= batch.weights[..., None]
+                left, right = _wiener(guide, count, level)
             else:
-                left, right = _shrink(values, level)
-            filtered[at] = (values @ left @ right + mean).reshape(count, *noisy.shape[2:])
-            own = np.einsum("ij,ji->i", left, right).reshape(window.size, -1)
-            gains[at] = ((count - 1) * (window.ravel() @ own) / window.sum() + 1) / count
+                values *= batch.weights[..., None]
+                left, right = _shrink(values, count, level)
+            np.add(
+                values @ left @ right,
+                mean,
+                out=filtered[start : start + at.size].reshape(values.shape),
+                casting="same_kind",
+            )
+            diagonal = np.einsum("gij,gji->gi", left, right).reshape(len(at), len(steps), -1)
+            own.append(((count - 1) * (shares @ diagonal) + 1) / count)
+            start += at.size
+        total[:, part], gains[:, part] = spread @ filtered, spread_groups @ np.concatenate(own)
+    cover = np.bincount(places, weights, height * width)
+    return tuple(each.reshape(height, width, -1) for each in (total, gains, cover))
 
-    pool.map(filter_clusters, blocks(len(clusters), 1, 4))
-    total = np.zeros(images.shape, np.float32)
-    for (i, j), weight in np.ndenumerate(window):
-        total[i : i + rows, j : j + columns] += weight * filtered[:, :, i, j]
-    return total, gains
 
-
-def _regions(length: int) -> list[slice]:
-    return blocks(length, 1, -(-length // -(-length // REGION)))
+def _regions(length: int, edge: int) -> list[slice]:
+    """Of the pixels that the patches at `length` places cover."""
+    return [
+        slice(run.start, run.stop + edge - 1) for run in blocks(length, 1, -(-length // -(-length // REGION)))
+    ]
 
 
 def filter_images(
-    images: Array, pilot: Array, pixel_variance: Array, plan: Pass, seed: int, pool: Pool
+    images: Array, pilot: Array, variance: Image, plan: Pass, seed: int, pool: Pool
 ) -> tuple[Array, Array]:
-    """Filter `images`, whose noise has the variance `pixel_variance` in each pixel. `pilot` estimates them.
+    """Filter `images` (rows × columns × rank), whose noise has `variance`. `pilot` estimates them.
 
     Also returns, for each value, the share that it has in its own output.
     """
-    rows, columns, rank = images.shape
+    rows, columns, _ = images.shape
     height, width = min(plan.edge, rows), min(plan.edge, columns)
     margins = ((height // 2, height // 2), (width // 2, width // 2), (0, 0))
-    images, pilot, pixel_variance = (
-        np.pad(each, margins, "reflect") for each in (images, pilot, pixel_variance[..., None])
+    images, pilot, variance = (
+        np.pad(each, margins, "reflect") for each in (images, pilot, variance[..., None])
     )
     tapers = [np.sin(np.pi * np.arange(1, n + 1) / (n + 1)) ** 1.5 for n in (height, width)]
     window = np.outer(*tapers).astype(np.float32)
-    total, gains = np.zeros_like(images), np.zeros_like(images)
-    rng = np.random.default_rng(seed)
-    down, across = len(images) - height + 1, images.shape[1] - width + 1
-    for top in _regions(down):
-        for left in _regions(across):
-            area = slice(top.start, top.stop + height - 1), slice(left.start, left.stop + width - 1)
-            noise = _patches(pixel_variance[area], window.shape).mean((2, 3, 4)).ravel()
-            guide = _patches(pilot[area][..., :GUIDES], window.shape).reshape(len(noise), -1)
-            clusters = _cluster(guide, plan.cluster, rng, pool)
-            for group in blocks(rank, 1, -(-rank // -(-rank // plan.together))):
-                part = (*area, group)
-                summed, gain = _filter_group(images[part], pilot[part], noise, clusters, plan, window, pool)
-                total[part] += summed
-                gains[top, left, group] = gain
-    total /= np.outer(np.convolve(np.ones(down), tapers[0]), np.convolve(np.ones(across), tapers[1]))[
-        ..., None
+    areas = [
+        (down, across)
+        for down in _regions(len(images) - height + 1, height)
+        for across in _regions(images.shape[1] - width + 1, width)
     ]
-    return total[height // 2 :, width // 2 :][:rows, :columns], gains[:rows, :columns]
+
+    def filter_area(number: int) -> tuple[Array, ...]:
+        area = areas[number]
+        return _filter_region(images[area], pilot[area], variance[area], plan, window, [seed, number])
+
+    total, gains, cover = np.zeros_like(images), np.zeros_like(images), np.zeros_like(variance)
+    for area, parts in zip(areas, pool.map(filter_area, range(len(areas))), strict=True):
+        for whole, part in zip((total, gains, cover), parts, strict=True):
+            whole[area] += part
+    inner = np.s_[height // 2 : height // 2 + rows, width // 2 : width // 2 + columns]
+    return total[inner] / cover[inner], gains[inner] / cover[inner]

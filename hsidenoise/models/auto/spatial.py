@@ -7,12 +7,11 @@ from hsidenoise.models.auto.patches import Pass, filter_images
 from hsidenoise.noise import Fit, Workspace, mirror_sources
 
 # Each pass is piloted by the one before it.
-ROUGH = (Pass(edge=3, cluster=800, together=8, piloted=False),)
+ROUGH = (Pass(edge=3, group=800, together=8, piloted=False),)
 FINE = (
-    Pass(edge=3, cluster=150, together=8, piloted=False),
-    Pass(edge=3, cluster=60, together=16, piloted=True),
-    Pass(edge=4, cluster=90, together=16, piloted=True),
-    Pass(edge=3, cluster=40, together=16, piloted=True),
+    Pass(edge=3, group=250, together=8, piloted=False),
+    Pass(edge=3, group=60, together=16, piloted=True),
+    Pass(edge=3, group=40, together=16, piloted=True),
 )
 LEADING = 16  # the images that get every pass; fainter ones only get the first of the last iteration
 

@@ -26,7 +26,10 @@ def _pattern_variance(fit: Fit) -> PerBand:
     variance = np.zeros(len(fit.noise.sigma))
     for pattern in (each for each in fit.noise.patterns if each.removed):
         in_subspace = OWN_PATTERN_LEFT * fit.noise.leverage * np.mean(pattern.level**2)
-        variance += SHARED_PATTERN_LEFT * pattern.level**2 if pattern.shared else in_subspace
+        # The fewer bands share stripes, the better the others tell them from the scene.
+        power = pattern.level**2
+        shared = SHARED_PATTERN_LEFT * power * power.mean() ** 2 / max(np.mean(power**2), 1e-40)
+        variance += shared if pattern.shared else in_subspace
     return variance
 
 

@@ -9,6 +9,7 @@ from hsidenoise.threads import blocks
 # A pile holds this many times more values than the levels next to it, which quantisation alone does not.
 PILE_RATIO = 3
 COARSE_STEP = 0.06  # with so few levels, as in photon counts, a pile on the lowest is no sign of clipping
+MAX_SORTED = 12_000  # about; values enough to show a pile
 RUN = 13  # bands
 RUN_EVIDENCE = 14  # the log-likelihood that a run must gain over impulses
 
@@ -45,11 +46,13 @@ def _band_piles(levels: Array, counts: Array) -> tuple[float, float]:
     return (np.nan, np.nan) if low >= high else (low, high)
 
 
-def _line_piles(band: Array) -> Array:
+def _line_piles(band: Array, limit: float) -> Array | bool:
     """Where a row of `band` has its own pile at its maximum, as when it was calibrated after clipping."""
-    top = band == np.fmax.reduce(band, axis=1, keepdims=True)
-    count = top.sum(1)
-    lines = np.flatnonzero(count >= 4)
+    highest = np.fmax.reduce(band, axis=1, keepdims=True)
+    top = band == highest
+    count = top.view(np.uint8).sum(1, dtype=np.uint32)
+    if not len(lines := np.flatnonzero((count >= 4) & (highest[:, 0] != limit))):
+        return False
     rest = np.where(top[lines], np.nan, band[lines])
     runner_up = (rest == np.fmax.reduce(rest, axis=1, keepdims=True)).sum(1)
     piled = np.zeros(len(band), bool)
@@ -59,6 +62,8 @@ def _line_piles(band: Array) -> Array:
 
 def _is_crossed(pile: Array, beyond: Array) -> bool:
     """Whether values pass the pile in the very lines that hold it, so that nothing was clipped there."""
+    if not beyond.any():
+        return False
     inside = beyond & pile.any(0) & pile.any(1, keepdims=True)
     return bool(inside.sum() > 0.02 * pile.sum())
 
@@ -70,7 +75,8 @@ def limit_sides(band: Array) -> tuple[Array, Array, float]:
     that share one level inside the limits, which only impulses do; and the step that values are rounded to.
     """
     sides, spikes = np.zeros(band.shape, np.int8), np.zeros(band.shape, bool)
-    levels, counts = np.unique(band[~np.isnan(band)], return_counts=True)
+    values = band[~np.isnan(band)] if np.isnan(band.max()) else band.ravel()
+    levels, counts = np.unique(values[:: len(values) // MAX_SORTED | 1], return_counts=True)
     if (step := _step(levels)) > COARSE_STEP:
         return sides, spikes, step
     for side, limit in zip((-1, 1), _band_piles(levels, counts), strict=True):
@@ -78,7 +84,9 @@ def limit_sides(band: Array) -> tuple[Array, Array, float]:
             continue
         pile, signed = band == limit, side * band
         if not _is_crossed(pile, signed > side * limit):
-            sides[pile | _line_piles(signed) | _line_piles(signed.T).T] = side
+            sides[
+                pile | _line_piles(signed, side * limit) | np.transpose(_line_piles(signed.T, side * limit))
+            ] = side
         elif (pile[1:, 1:] & pile[:-1, :-1]).sum() < 0.5 * pile.sum():
             spikes |= pile
     return sides, spikes, step
@@ -97,20 +105,19 @@ def steady_runs(piled: Array, shares: Array) -> Array:
     return piled & scipy.ndimage.maximum_filter1d(evidence > RUN_EVIDENCE, RUN, axis=1)
 
 
-def sort_out_runs(piled: Array, valid: Array) -> tuple[Array, Array]:
-    """Of the piled values in a cube: those that are scene, and the lone pixels that hold nothing else."""
-    bands = piled.shape[2]
-    shares = piled.sum((0, 1)) / np.maximum(valid.sum((0, 1)), 1)
-    counts, scene = piled.sum(2), np.zeros(piled.shape, bool)
+def sort_out_runs(piled: Array, valid: Array, shares: Array) -> tuple[tuple[Array, ...], Array, Array]:
+    """The pixels with suspiciously many piled values; of those values, the ones that are scene; and of those
+    pixels, the lone ones that hold nothing else. `shares` is each band's share of piled values.
+    """
+    bands, counts = piled.shape[2], piled.view(np.uint8).sum(2, dtype=np.uint16)
     usual = float(np.median(counts))
-    suspects = np.nonzero(counts > usual + max(4, 3 * usual**0.5))
-    for run in blocks(len(suspects[0]), bands):
-        at = suspects[0][run], suspects[1][run]
-        scene[at] = steady_runs(piled[at], shares)
-    full = (counts >= 0.98 * valid.sum(2)) & scene.any(2)
+    at = np.nonzero(counts > usual + max(4, 3 * usual**0.5))
+    scene = piled[at]
+    for run in blocks(len(scene), bands):
+        scene[run] = steady_runs(scene[run], shares)
+    full = (counts[at] >= 0.98 * valid[at].sum(1)) & scene.any(1)
     company = (
         scipy.ndimage.convolve((counts > bands / 2).astype(int), np.ones((3, 3), int), mode="constant") - 1
     )
-    lone = full & (company <= 3)
-    scene[lone] = False
-    return scene, lone
+    lone = full & (company[at] <= 3)
+    return at, scene & ~lone[:, None], lone

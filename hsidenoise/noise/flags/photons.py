@@ -10,7 +10,7 @@ import numpy as np
 from hsidenoise.cube import CubeArray, CubeMask, PerBand
 
 MIN_SKEWNESS = 0.25  # 1/√λ; from 16 photons on, a Gaussian does as well
-MAX_PIXELS, MIN_PIXELS = 6000, 100
+MAX_PIXELS, MIN_PIXELS = 3000, 100
 AGREEMENT = 1.8  # the factor by which two measures of a photon's size may differ
 
 

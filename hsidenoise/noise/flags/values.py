@@ -1,7 +1,6 @@
 """Flagging the values that need no fit to be understood."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from hsidenoise.cube import Array
 from hsidenoise.noise.flags.limits import limit_sides, sort_out_runs
 from hsidenoise.noise.flags.photons import photon_size
 from hsidenoise.noise.mixture import Mixture
+from hsidenoise.noise.planes import by_band, count_by_band, planes_of
 from hsidenoise.noise.stripes import lines
 from hsidenoise.threads import Pool
 
@@ -36,42 +36,34 @@ class Flags:
 
 def flag_values(cube: Array, missing: Array | None, pool: Pool) -> Flags:
     valid = np.ones(cube.shape, bool) if missing is None else ~missing
-    bands = range(cube.shape[2])
-
-    def image(band: int) -> Array:
-        return np.where(valid[:, :, band], cube[:, :, band], np.float32(np.nan))
-
-    def stuck(band: int) -> tuple[Array, ...]:
-        values = image(band)
-        return (*lines.stuck_columns(values), *lines.stuck_columns(values.T))
-
-    if (photon := photon_size(cube, valid)) is not None and np.median(
-        cube.std((0, 1)) / photon
-    ) < MIN_ROOT_COUNT:
+    photon = photon_size(cube, valid)
+    if photon is not None and np.median(cube[::4].std((0, 1)) / photon) < MIN_ROOT_COUNT:
         # Runs of zeros are then neither dead lines nor a limit.
-        dead = np.zeros(cube.shape[1:], bool), np.zeros(cube.shape[::2], bool)
-        return Flags(
-            valid, np.zeros(cube.shape, np.int8), dead, np.zeros(len(bands)), np.zeros(len(bands)), photon
+        none, nothing = (
+            (np.zeros(cube.shape[1:], bool), np.zeros(cube.shape[::2], bool)),
+            np.zeros(cube.shape[2]),
         )
-    found = by_band(pool.map(stuck, bands))
+        return Flags(valid, np.zeros(cube.shape, np.int8), none, nothing, nothing, photon)
+
+    planes = planes_of(cube, valid, pool)
+    found = by_band(lambda band: (*lines.stuck_columns(band), *lines.stuck_columns(band.T)), planes, pool)
     dead = lines.dead_lines(*found[:2]), lines.dead_lines(*found[2:])
-    valid &= ~dead[0]
-    valid &= ~dead[1][:, None]
-    sides, spikes, step = by_band(pool.map(lambda band: limit_sides(image(band)), bands))
+    for axis in (axis for axis in (0, 1) if dead[axis].any()):
+        valid &= ~np.expand_dims(dead[axis], axis)
+        np.copyto(planes, np.nan, where=np.expand_dims(dead[axis].T, axis + 1))
+    sides, spikes, step = by_band(limit_sides, planes, pool)
+    del planes
     if photon is not None:
         sides[sides < 0] = 0
+    counts = np.maximum(count_by_band(valid), 1)
     for piled in (sides < 0, sides > 0, spikes):
         if piled.any():
-            scene, lone = sort_out_runs(piled, valid)
-            sides[scene], spikes[scene] = 0, False
-            sides[lone], spikes[lone] = 0, piled[lone]
-    spike_share = spikes.sum((0, 1)) / np.maximum(valid.sum((0, 1)), 1)
+            at, scene, lone = sort_out_runs(piled, valid, count_by_band(piled) / counts)
+            hit = piled[at]
+            sides[at] *= ~scene & ~lone[:, None]
+            spikes[at] = np.where(lone[:, None], hit, spikes[at] & ~scene)
     valid &= ~spikes
-    return Flags(valid, sides, dead, spike_share, step, photon)
-
-
-def by_band(results: list[tuple[Any, ...]]) -> list[Array]:
-    return [np.ascontiguousarray(np.moveaxis(np.array(each), 0, -1)) for each in zip(*results, strict=True)]
+    return Flags(valid, sides, dead, count_by_band(spikes) / counts, step, photon)
 
 
 def cap_piles(mixture: Mixture, cube: Array, prediction: Array, flags: Flags) -> Mixture:
@@ -83,7 +75,8 @@ def cap_piles(mixture: Mixture, cube: Array, prediction: Array, flags: Flags) ->
     shares, bands = {-1: mixture.low.copy(), 1: mixture.high.copy()}, cube.shape[2]
     some = slice(None, None, cube[..., 0].size // 10_000 | 1)
     for side, share in shares.items():
-        chosen = np.flatnonzero(share > 1.15 * shares[-side] + 0.01)
+        if not len(chosen := np.flatnonzero(share > 1.15 * shares[-side] + 0.01)):
+            continue
         values, predicted, sides, valid = (
             each.reshape(-1, bands)[some].take(chosen, 1)
             for each in (cube, prediction, flags.sides, flags.valid)

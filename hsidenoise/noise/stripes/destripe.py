@@ -9,13 +9,14 @@ from hsidenoise.noise.model import LineOffsets, NoiseModel, Pattern
 from hsidenoise.noise.stripes import fourier
 from hsidenoise.noise.stripes.describe import direction_and_period
 from hsidenoise.noise.stripes.elements import column_gains
-from hsidenoise.noise.stripes.independent import find_field, leak_margin, split_field
+from hsidenoise.noise.stripes.independent import find_field, has_ridge, leak_margin, split_field
 from hsidenoise.noise.stripes.separate import separate_pattern
-from hsidenoise.noise.stripes.shared import find_shared_lines, shared_pattern
+from hsidenoise.noise.stripes.shared import SharedLines, find_shared_lines, shared_pattern
 from hsidenoise.noise.subspace import Subspace, Whitening, mean_spectrum
 from hsidenoise.noise.workspace import Workspace
 
 MIN_EDGE, MIN_BANDS = 24, 5
+PROBES = 24
 DENSE_SHARE = 0.3  # of a band's lines; with more offsets than this they are a Gaussian pattern
 # Taking out stripes that bands share puts the scene at some risk, which invisible ones are not worth.
 MIN_SHARED_LEVEL = 0.005  # of the range of the band that they are strongest in
@@ -55,8 +56,7 @@ def _without_own(
     del spectrum
     own = separate_pattern(images, left, seen, transform)
     white -= own @ field.basis.T.astype(np.float32)
-    # Where bands share their noise, the whitened ones still lie close to their own band.
-    whitening = replace(whitening, sigma=whitening.sigma * field.scale)
+    whitening = whitening.then_divided(field.scale)
     clean = whitening.undo(white).swapaxes(*turn)
     power = field.power.reshape(len(seen), -1)
     angle, period = (known.angle, known.period) if known else direction_and_period(power, seen.shape)
@@ -69,22 +69,47 @@ def _without_own(
     return _Destriped(clean, whitening, field.basis, (images - own).swapaxes(*turn), (pattern,))
 
 
+def _lines_in(images: Array, spectra: Array, present: PixelMask) -> tuple[list[SharedLines], Pattern | None]:
+    """The shared stripes that are worth taking out, or else the lines that are kept."""
+    if not images.shape[2]:
+        return [], None
+    spread = np.sqrt(spectra**2 @ _level(images, present) ** 2)
+    if not (lines := find_shared_lines(images, present, spectra / np.maximum(spread, 1e-9)[:, None])):
+        return [], None
+    stripes = [each for each in lines if each.is_stripes]
+    level = np.linalg.norm(
+        spectra @ np.array([each.level * each.loading for each in stripes or lines]).T, axis=1
+    )
+    if stripes and level.max() >= MIN_SHARED_LEVEL:
+        return stripes, None
+    return [], Pattern(angle=float(np.degrees(lines[0].angle)), level=level, shared=True, removed=False)
+
+
 def _without_shared(state: _Destriped, present: PixelMask) -> _Destriped:
     spectra = state.whitening.undo(state.basis.T).T
-    shares = spectra / np.maximum(_level(state.cube, present), 1e-9)[:, None]
-    if not (lines := find_shared_lines(state.images, present, shares)):
-        return state
-    cube, angle = state.cube, float(np.degrees(lines[0].angle))
-    if stripes := [each for each in lines if each.is_stripes]:
-        projection = state.whitening.apply(np.eye(len(spectra))) @ state.basis
-        shared = shared_pattern(state.images, present, stripes, spectra, projection)
-        level = _level(shared, present)
-        if level.max() >= MIN_SHARED_LEVEL:
-            cube = cube - shared
-    else:
-        level = np.linalg.norm(spectra @ np.array([each.level * each.loading for each in lines]).T, axis=1)
-    pattern = Pattern(angle=angle, level=level, shared=True, removed=cube is not state.cube)
-    return replace(state, cube=cube, patterns=(*state.patterns, pattern))
+    stripes, kept = _lines_in(state.images, spectra, present)
+    if not stripes:
+        return replace(state, patterns=(*state.patterns, kept)) if kept else state
+    projection = state.whitening.apply(np.eye(len(spectra))) @ state.basis
+    shared = shared_pattern(state.images, present, stripes, spectra, projection)
+    pattern = Pattern(angle=float(np.degrees(stripes[0].angle)), level=_level(shared, present), shared=True)
+    return replace(state, cube=state.cube - shared, patterns=(*state.patterns, pattern))
+
+
+def _probe(work: Workspace, subspace: Subspace, whitening: Whitening) -> tuple[Pattern, ...] | None:
+    """A quick look, at the eigen-images and at a few random mixes of what they leave.
+
+    Returns None if there may be something to take out, and else any lines that are kept.
+    """
+    bands, rank = subspace.basis.shape
+    mixes = np.random.default_rng(0).standard_normal((bands, min(PROBES, bands - rank)))
+    basis = np.linalg.qr(np.hstack([whitening.apply(subspace.spectra.T).T, mixes]))[0]
+    projection = (whitening.apply(np.eye(bands)) @ basis).astype(np.float32)
+    images = work.project(work.observation, subspace.mean, projection) * work.present[..., None]
+    if mixes.shape[1] < PROBES or has_ridge(images[..., rank:]):
+        return None
+    stripes, kept = _lines_in(images[..., :rank], whitening.undo(basis[:, :rank].T).T, work.present)
+    return None if stripes else (kept,) if kept else ()
 
 
 def _gain_errors(work: Workspace, total: CubeArray, axis: int) -> tuple[PerLine, CubeArray] | None:
@@ -93,9 +118,9 @@ def _gain_errors(work: Workspace, total: CubeArray, axis: int) -> tuple[PerLine,
     cubes = total - work.estimate, work.estimate, work.pattern, work.flags.plain
     residual, signal, pattern, usable = (each.swapaxes(0, axis) for each in cubes)
     count = np.maximum(usable.sum(0), 1).astype(np.float32)
-    if (gains := column_gains(residual, signal, pattern.sum(0) / count, usable)) is None:
+    if (gains := column_gains(residual, signal, (pattern * usable).sum(0) / count, usable)) is None:
         return None
-    return gains, (gains * (signal - (signal * usable).sum(0) / count)).swapaxes(0, axis)
+    return gains, (gains * (signal - (signal * usable).sum(0) / count) * usable).swapaxes(0, axis)
 
 
 def destripe(
@@ -110,6 +135,9 @@ def destripe(
         return noise, noise_scale
     offsets, probability = noise.stripes.offsets, noise.stripes.probability
     dense = [each.mean(0) > DENSE_SHARE for each in probability]
+    whitening = Whitening(noise_scale, noise.band_roots)
+    if work.pattern is None and not np.any(dense) and (kept := _probe(work, subspace, whitening)) is not None:
+        return replace(noise, patterns=kept), noise_scale
     total = work.observation + offsets[0] * dense[0] + (offsets[1] * dense[1])[:, None]
     if work.pattern is not None:
         total += work.pattern
@@ -127,9 +155,8 @@ def destripe(
         cube -= found[1]
     cube *= present[..., None]
 
-    state = _without_own(cube, Whitening(noise_scale, noise.band_roots), subspace.spectra, present, known)
-    if state.basis.shape[1]:
-        state = _without_shared(state, present)
+    state = _without_own(cube, whitening, subspace.spectra, present, known)
+    state = _without_shared(state, present)
     patterns = tuple(each if each.shared else replace(each, gains=gains) for each in state.patterns)
     if work.pattern is None and not any(each.removed for each in patterns):
         return replace(noise, patterns=patterns), noise_scale

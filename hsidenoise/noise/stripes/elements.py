@@ -12,7 +12,8 @@ from hsidenoise.noise.stripes.lines import MAX_RUN, MIN_LINE_LENGTH
 
 NOISY_RATIO = 3.0  # of variances, clipped; such an element tells less than a neighbouring band predicts
 MAX_SQUARE = 12.0  # of a standardised difference, so that an impulse or two make no noisy element
-MAX_PAIRS = 64
+MAX_PAIRS = 32
+MAX_FACTOR = 1.5  # it is 1 where the offsets are gains alone
 SIGNIFICANT = 5  # standard errors
 
 
@@ -48,6 +49,7 @@ def column_gains(
     noise = np.einsum("ijk,ijk->k", change, change) / np.maximum(both.sum((0, 1)), 1) + 1e-20
     brightness = (signal * usable).sum(0) / np.maximum(usable.sum(0), 1)
     hint = offsets / np.maximum(brightness + 0.1, 0.1)
+    hint -= (hint * lever).sum(0) / lever.sum(0)
     weight = (lever * hint**2).sum(0) + 1e-20
     factor = (moment * hint).sum(0) / weight
     scores = factor * np.sqrt(weight / noise / 1.5)
@@ -60,4 +62,6 @@ def column_gains(
     if np.mean(scores**2) < SIGNIFICANT and np.mean(spread * lever / noise) < 0.5:
         return None
     shrunk = factor * np.maximum(1 - 2 / np.maximum(scores**2, 1e-9), 0)
-    return (shrunk * hint + rest * spread / (spread * lever + noise)).astype(np.float32)
+    return (np.clip(shrunk, 0, MAX_FACTOR) * hint + rest * spread / (spread * lever + noise)).astype(
+        np.float32
+    )

@@ -131,6 +131,13 @@ def _rate(spectra: Array, scale: PerBand, basis: Array, radius: Array) -> Field 
     return Field(scale, basis, floor, levels, classes)
 
 
+def has_ridge(images: Array) -> bool:
+    """Whether images that hold no scene have a pattern."""
+    transform, count = fourier.Transform(images.shape[:2]), images.shape[2]
+    spectra = transform.forward(images).reshape(-1, count)
+    return bool(_rate(spectra, np.ones(count), np.zeros((count, 0)), transform.radius.ravel()))
+
+
 def _scene_basis(
     spectra: Array, field: Field, transform: fourier.Transform, fill: float
 ) -> tuple[PerBand, Array]:

@@ -7,19 +7,33 @@ import scipy.ndimage
 from hsidenoise.cube import Array
 
 MIN_LINE_LENGTH = 12  # fewer values say too little about a line
+MIN_EQUAL = 0.35
+MIN_PROBABILITY = 0.5
+MIN_SCORE = 12
+DISAGREEMENT = 3  # times the usual scatter of a line's parts; chance gives 3% of lines more
 PARTS = 4  # of a line, which must agree about a stripe
 MAX_RUN = 8  # of dead or striped lines; anything wider is an area of the scene
 
 
 def column_medians(band: Array) -> tuple[Array, Array]:
     """The median of each column, leaving out NaN, and the number of values it stands on."""
-    ordered = np.sort(band.T, axis=1)
-    counts = len(band) - np.isnan(ordered).sum(1)
+    ordered = band.T.copy()
+    ordered.sort()
+    counts = np.full(len(ordered), len(band))
+    if np.isnan(ordered[:, -1:]).any():
+        counts -= np.isnan(ordered).view(np.uint8).sum(1, dtype=np.uint32)
     return np.nan_to_num(ordered[np.arange(len(ordered)), np.maximum(counts - 1, 0) // 2]), counts
 
 
 def stuck_columns(band: Array) -> tuple[Array, Array]:
     """Which columns hold nearly one value while their surroundings vary, and which of them an extreme one."""
+    # Neighbours along a stuck line are mostly equal, which is far quicker to see than its median.
+    equal, pairs = (
+        each.view(np.uint8).sum(0, dtype=np.uint32)
+        for each in (band[1:] == band[:-1], ~np.isnan(band[1:] + band[:-1]))
+    )
+    if not (equal > MIN_EQUAL * pairs).any():
+        return np.zeros(len(equal), bool), np.zeros(len(equal), bool)
     level, counts = column_medians(band)
     share = (band == level).sum(0) / np.maximum(counts, 1)
     usual = scipy.ndimage.median_filter(share, 2 * MAX_RUN + 1, mode="mirror")
@@ -47,7 +61,7 @@ def line_means(sums: Array, counts: Array, variance: Array, inflation: float) ->
     total, count = sums.sum(1), np.maximum(counts.sum(1), 1)
     scatter = ((sums**2 / np.maximum(counts, 1)).sum(1) - total**2 / count) / variance / (PARTS - 1)
     usual = np.maximum(1.1 * np.median(scatter, axis=0), inflation)
-    error_variance = variance * np.where(scatter > 6 * usual, scatter, usual) / count
+    error_variance = variance * np.where(scatter > DISAGREEMENT * usual, scatter, usual) / count
     return total / count, np.where(count < MIN_LINE_LENGTH / 2, 100 * variance, error_variance)
 
 
@@ -56,6 +70,17 @@ def shrink_offsets(measured: Array, variance: Array) -> tuple[Array, Array]:
 
     Each band has its own share of striped lines and its own stripe strength, both fitted here.
     """
+    scores = measured**2 / variance
+    offsets, chance = np.zeros((2, *measured.shape))
+    # Most bands have nothing to fit: no line stands out, nor do all together.
+    some = (scores.max(0) > MIN_SCORE) | (scores.mean(0) > 1 + 3 * np.sqrt(2 / len(scores)))
+    if some.any():
+        offsets[:, some], chance[:, some] = _spike_and_slab(measured[:, some], variance[:, some])
+    return offsets, chance
+
+
+def _spike_and_slab(measured: Array, variance: Array) -> tuple[Array, Array]:
+    """offset ~ share·N(0, strength) + (1 − share)·δ (Mitchell and Beauchamp 1988), fitted by EM."""
     scores = measured**2 / variance
     typical = np.median(variance, axis=0)
     share = np.full(measured.shape[1], 0.1)
@@ -77,6 +102,8 @@ def stripe_offsets(measured: Array, variance: Array, spectra: Array) -> tuple[Ar
     measured = measured - np.median(measured, axis=0)  # what all lines share is no stripe
     offsets, chance = shrink_offsets(measured, variance)
     bands, rank = spectra.shape
+    if chance.max() < MIN_PROBABILITY:  # the scene's spectra can only explain more
+        return offsets, chance
     if 0 < rank < bands / 2:
         outer = (spectra[:, :, None] * spectra[:, None, :]).reshape(bands, -1)
         weights = 1 / (variance + 0.5 * offsets**2)

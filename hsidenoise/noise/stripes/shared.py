@@ -36,6 +36,7 @@ MAX_BAND_SHARE = 0.25
 MIN_NOVELTY = 0.2
 MIN_SLANT = 0.02
 STAIR_POWER = 2.0  # the steps' mean square, over what their median implies
+MEDIAN_PIXELS = 4000
 GUIDES = 4
 CHANCE_MARGIN = 2.5
 ACROSS_LAGS = 1.5  # pixels across the lines over which their offsets are taken to correlate
@@ -233,4 +234,7 @@ def shared_pattern(
     )
     chance = min(len(powers) / (2 * present.mean() * on.sum()), 0.2)
     kept = np.maximum(1 - (CHANCE_MARGIN * chance * total / np.maximum(explained, 1e-30)) ** 2, 0)
-    return pictures @ (band_loadings * kept[:, None]).T.astype(np.float32)
+    pattern = pictures @ (band_loadings * kept[:, None]).T.astype(np.float32)
+    if len(whole):  # a few strong lines, perhaps all of one sign: the ground between them is what has none
+        pattern -= np.median(pattern[present][:: int(present.sum()) // MEDIAN_PIXELS | 1], axis=0)
+    return pattern

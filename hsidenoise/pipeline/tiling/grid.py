@@ -10,6 +10,7 @@ from hsidenoise.cube import Array, Window
 OVERLAP = 16
 MIN_EDGE = 32
 # Larger tiles are no better, and the tensor models' time per pixel grows with the edge.
+USUAL_THREADS = (2, 4)
 BEST_PIXELS = 256 * 256
 
 
@@ -74,9 +75,16 @@ def best_edges(rows: int, columns: int, max_pixels: int) -> tuple[int, int]:
     def work(edges: tuple[int, int]) -> float:
         # Long, thin tiles hold fewer patches that resemble each other.
         thinness = (max(edges) / min(edges)) ** 0.05
-        return _count(rows, edges[0]) * _count(columns, edges[1]) * math.prod(edges) * thinness
+        count = _count(rows, edges[0]) * _count(columns, edges[1])
+        # The tiles must not depend on the threads, but their count can suit the usual numbers of them.
+        rounds = np.mean([-(-count // threads) * threads for threads in USUAL_THREADS])
+        return float(rounds * math.prod(edges) * thinness)
 
     heights = {
         tightest(rows, edge) for edge in range(min(rows, MIN_EDGE), pixels // min(columns, MIN_EDGE) + 1)
     }
-    return min(((height, tightest(columns, pixels // height)) for height in sorted(heights)), key=work)
+    widths = {height: tightest(columns, pixels // height) for height in sorted(heights)}
+    narrower = {
+        height: tightest(columns, max(width - 1, min(columns, MIN_EDGE))) for height, width in widths.items()
+    }
+    return min([*widths.items(), *narrower.items()], key=work)

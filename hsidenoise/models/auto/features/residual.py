@@ -11,6 +11,7 @@ from hsidenoise.threads import blocks
 
 LIMITS = 2.8, 4.8  # standard deviations, between which the threshold for an outlier lies
 MISSED_IMPULSES = 1.5  # impulses for each that stands alone
+SPIKE_FLANK = 0.15
 AGREEMENT = 0.4  # of an outlier, which a neighbour must reach to support it
 SPREAD_IMPULSES = 0.3  # where noise is this correlated, resampling has spread impulses to neighbours too
 CHANCE_SUPPORT = 1e-6  # the share of values at which impulses alone may seem to support each other
@@ -46,7 +47,7 @@ def _without_spikes(values: CubeArray, far: Array) -> PerBand:
     at, added = find_spikes(values, None, np.ones(bands), values.max(2) > MIN_SPIKE_HEIGHT)
     values[at] *= added == 0
     far[at] &= added == 0
-    wide = (added > 0).sum(1) > 1  # the others are plain impulses
+    wide = (added > SPIKE_FLANK * added.max(1, keepdims=True)).sum(1) > 2  # the others may be impulses
     return np.bincount(added[wide].argmax(1), minlength=bands)
 
 

@@ -5,77 +5,117 @@ of unit noise. In each window of n bands, two statistics are known without a fea
 
     (Σ u)²/n ~ χ²(1), which suits a dip        Σ u² ~ χ²(n), which suits any shape
 
-A patch holds a feature if either passes its quantile for `FALSE_ALARMS` over the number of all tests a
+A patch holds a feature if either passes its quantile for `FALSE_ALARMS` over the number of tests a
 pixel (Bonferroni's bound; Glaz, Naus and Wallenstein 2001).
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.special
 
-from hsidenoise.cube import Array, CubeArray, Spectra
+from hsidenoise.cube import Array, CubeArray, PixelMask, Spectra
+from hsidenoise.threads import blocks
 
-FALSE_ALARMS = 1e-3  # for each pixel, under Gaussian noise
+FALSE_ALARMS = 2e-3  # for each pixel, under Gaussian noise
 # Noise is louder in some patches than in others. Steps between bands show by how much, up to these limits.
 MAX_STEP, MAX_LOCAL_VARIANCE = 3.0, 3.0
-LEVELS = 5  # a pixel, and patches of about 7, 30, 130 and 550
-PATCHES_A_PIXEL = 1.6  # over all levels
+STRETCHES = 6  # of the spectrum; the loudest third of them may hold the feature itself
+OCTAVES = 3  # of patches past the smallest: from 7 pixels to about 30, 60, 130, 230 and 550
+SIZES = 7  # of patches, a pixel included, which share the false alarms equally
+NARROW, WINDOW_RATIO, OVERLAP = 3, 2.3, 3  # bands; between sizes of windows; windows that hold a band
+NULL_PATCHES = 600
+MAD = 0.6745  # the median size of unit Gaussian noise
+CAUTION, MAX_CAUTION = 3.0, 1.35
 TAPS = np.array([1, 2, 1], np.float32)
 
 
 @dataclass(frozen=True)
 class Windows:
-    """Windows of bands as a bands × windows matrix of ones, and each statistic's threshold."""
+    """Windows of bands, with each statistic's threshold. The narrowest are too many for a matrix."""
 
-    members: Array
-    sum_limit: Array
-    energy_limit: Array
-    band_limit: float  # for the window of one band
+    members: Array  # bands × wider windows, of ones
+    sum_limit: float  # for one band
+    narrow_energy_limit: float
+    energy_limits: Array
+    caution: float
+
+    @cached_property
+    def usual(self) -> float:
+        """The median significance of unit Gaussian noise."""
+        noise = np.random.default_rng(0).standard_normal((NULL_PATCHES, len(self.members)), np.float32)
+        return float(np.median(self.significance(noise)))
+
+    def null(self, sums: CubeArray, present: PixelMask, least: float) -> tuple[float, float]:
+        """The noise in `sums`, and what to divide them by so that the usual one is as under Gaussian noise.
+
+        This is Efron's (2004) empirical null. Neighbours that share their noise, what is left of stripes, and
+        the long tails of clipped values and of photon counts all widen it.
+        """
+        some = sums[tuple(each[:: len(each) // NULL_PATCHES | 1] for each in np.nonzero(present))]
+        if not some.any():
+            return least, least
+        scale = max(least, float(np.median(np.abs(some[some != 0]))) / MAD)
+        usual = float(np.median(self.significance(some / np.float32(scale))))
+        return scale, scale * max(1.0, usual / self.usual) * self.caution
 
     def significance(self, spectra: Spectra, *, single_bands: bool = True) -> Array:
         """For each spectrum of unit noise, its largest statistic over the threshold: significant above 1."""
-        steps = np.minimum(np.square(spectra[..., 1:] - spectra[..., :-1]), 2 * MAX_STEP**2).mean(
-            -1, keepdims=True
+        bands, sizes = spectra.shape[-1], self.members.sum(0)
+        flat = spectra.reshape(-1, bands)
+        stretches = (
+            np.arange(bands - 1) * (count := min(STRETCHES, bands - 1)) // (bands - 1)
+            == np.arange(count)[:, None]
         )
-        spectra = spectra / np.sqrt(np.clip(steps / 2 - spectra.shape[-1] ** -0.5, 1, MAX_LOCAL_VARIANCE))
-        squares = spectra * spectra
-        sums = spectra @ self.members
-        sizes = self.members.sum(0)
-        best = np.maximum(
-            sums * sums / self.sum_limit, (squares @ self.members - sizes) / (self.energy_limit - sizes)
-        )
-        return np.maximum(best.max(-1), squares.max(-1) / self.band_limit) if single_bands else best.max(-1)
+        stretches = (stretches / stretches.sum(1, keepdims=True)).astype(np.float32)
+        best = np.empty(len(flat), np.float32)
+        for run in blocks(len(flat), bands, 1 << 16):
+            values = np.ascontiguousarray(flat[run].T)  # so that maxima run over whole rows
+            steps = np.square(values[1:] - values[:-1])
+            np.minimum(steps, 2 * MAX_STEP**2, out=steps)
+            local = np.sort(stretches @ steps, axis=0)[: -(-2 * len(stretches) // 3)].mean(0) / 2
+            values /= np.sqrt(np.clip(local, 1, MAX_LOCAL_VARIANCE))
+            squares = np.square(values)
+            narrow_sum, narrow_energy = (each[:-2] + each[1:-1] + each[2:] for each in (values, squares))
+            statistics = [
+                np.square(narrow_sum, out=narrow_sum).max(0) / (NARROW * self.sum_limit),
+                (narrow_energy.max(0) - NARROW) / (self.narrow_energy_limit - NARROW),
+                np.square((self.members / np.sqrt(sizes)).T @ values).max(0) / self.sum_limit,
+                ((self.members.T @ squares - sizes[:, None]) / (self.energy_limits - sizes)[:, None]).max(0),
+            ]
+            if single_bands:
+                statistics.append(squares.max(0) / self.sum_limit)
+            best[run] = np.max(statistics, axis=0)
+        return best.reshape(spectra.shape[:-1])
 
 
-def band_windows(bands: int) -> Windows:
-    spans, width = [], 3
-    while width < 2 * bands:
-        size = min(width, bands)
-        starts = np.unique(
-            np.linspace(0, bands - size, 1 + -(-3 * (bands - size) // size)).round().astype(int)
-        )
-        spans += [(start, start + size) for start in starts]
-        width = round(2.3 * width)
+def band_windows(bands: int, in_doubt: float, kernel: Array | None = None) -> Windows:
+    """For patches with this `kernel` along each axis, or for pixels.
+
+    The share of values `in_doubt`, as impulses or on a limit, lengthens the tails beyond what the null shows.
+    """
+    # Patches overlap, and count as two independent ones to their area.
+    patches = 1 if kernel is None else 2 * float(kernel @ kernel / kernel.sum() ** 2) ** 2
+    spans, size = list[tuple[int, int]](), NARROW
+    while not spans or size < bands:
+        size = min(round(WINDOW_RATIO * size), bands)
+        starts = np.linspace(0, bands - size, 1 + -(-OVERLAP * (bands - size) // size)).round().astype(int)
+        spans += [(start, start + size) for start in np.unique(starts)]
     first, stop = np.array(spans).T
-    numbers = np.arange(bands)[:, None]
-    tests = (2 * len(spans) + bands) * PATCHES_A_PIXEL
-    single, energy = (scipy.special.chdtri(n, FALSE_ALARMS / tests) for n in (1, stop - first))
+    numbers, tests = np.arange(bands)[:, None], (2 * len(spans) + 3 * bands) * patches * SIZES
+    single, narrow, energy = (
+        scipy.special.chdtri(n, FALSE_ALARMS / tests) for n in (1, NARROW, stop - first)
+    )
     members = ((first <= numbers) & (numbers < stop)).astype(np.float32)
     return Windows(
-        members, (single * (stop - first)).astype(np.float32), energy.astype(np.float32), float(single)
+        members,
+        float(single),
+        float(narrow),
+        energy.astype(np.float32),
+        min(1 + CAUTION * in_doubt, MAX_CAUTION),
     )
-
-
-def kernel(level: int) -> Array:
-    """The weights, along one axis, of a patch of `level`."""
-    weights = np.ones(1, np.float32)
-    for step in range(level):
-        spaced = np.zeros(2 * 2**step + 1, np.float32)
-        spaced[:: 2**step] = TAPS
-        weights = np.convolve(weights, spaced)
-    return weights
 
 
 def _smoothed(cube: CubeArray, stride: int) -> CubeArray:
@@ -88,12 +128,21 @@ def _smoothed(cube: CubeArray, stride: int) -> CubeArray:
     return cube
 
 
-def pyramid(cube: CubeArray) -> Iterator[tuple[int, int, CubeArray]]:
-    """For each level above the pixels: its number, the pixels between its patches, and their sums."""
-    yield 1, 2, (sums := _smoothed(cube, 2))
-    for level in range(2, LEVELS):
+def _widened(kernel: Array, stride: int) -> Array:
+    spaced = np.zeros(2 * stride + 1, np.float32)
+    spaced[::stride] = TAPS
+    return np.convolve(kernel, spaced)
+
+
+def pyramid(cube: CubeArray) -> Iterator[tuple[Array, int, CubeArray]]:
+    """For each size of patch: its weights along one axis, the pixels between patches, and their sums."""
+    kernel, stride, sums = TAPS, 2, _smoothed(cube, 2)
+    yield kernel, stride, sums
+    for octave in range(OCTAVES):
         if min(sums.shape[:2]) < 3:
             return
-        dense = _smoothed(sums, 1)  # larger patches are few, so they can afford to overlap more
-        yield level, 2 ** (level - 1), dense
-        sums = dense[::2, ::2]
+        kernel, sums = _widened(kernel, stride), _smoothed(sums, 1)
+        yield kernel, stride, sums
+        if octave < OCTAVES - 1:
+            yield _widened(kernel, stride), stride, _smoothed(sums, 1)
+        stride, sums = 2 * stride, sums[::2, ::2]

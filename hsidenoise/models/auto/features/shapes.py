@@ -7,6 +7,7 @@ from hsidenoise.cube import Array, CubeArray, Image, PerBand, Spectra
 from hsidenoise.noise import column_medians
 
 SIGNATURE_WIDTH = 1.5  # bands, over which a signature's power is judged
+MAP_SMOOTHING = 0.15  # of the edge of the patch that found it
 STRIPE_BAND_SHARE, STRIPE_WIDTH, STRIPE_ASPECT = 0.6, 1.0, 3.0
 
 
@@ -39,14 +40,16 @@ def _shrink_map(picture: Image, width: float) -> Image:
     return smooth + rest * np.maximum(1 - (2.2 / np.maximum(power, 1e-6)) ** 2, 0)
 
 
-def fit_patch(residual: CubeArray, weights: Image, level: int) -> tuple[Image, PerBand]:
+def fit_patch(residual: CubeArray, weights: Image, edge: int) -> tuple[Image, PerBand]:
     """A unit map and a signature that fit `residual`, by alternating least squares from `weights`."""
     flat = residual.reshape(-1, residual.shape[2])
     signature = shrink_spectra(weights.ravel() @ flat / np.linalg.norm(weights))
     for _ in range(2):
         if not (strength := np.linalg.norm(signature)):
             break
-        picture = _shrink_map((flat @ signature / strength).reshape(weights.shape), max(0.6, 0.3 * 2**level))
+        picture = _shrink_map(
+            (flat @ signature / strength).reshape(weights.shape), max(0.6, MAP_SMOOTHING * (edge + 1))
+        )
         weights = picture if picture.any() else weights
         signature = shrink_spectra(weights.ravel() @ flat / np.linalg.norm(weights))
     return weights / np.linalg.norm(weights), signature

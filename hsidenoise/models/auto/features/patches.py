@@ -1,0 +1,66 @@
+"""Features of several pixels: finding the significant patches, and fitting them strongest first."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.ndimage
+
+from hsidenoise.cube import Array, CubeArray, PixelMask
+from hsidenoise.models.auto.features import scan, shapes
+from hsidenoise.noise import NoiseModel
+
+PIXELS_A_PATCH = 40  # which bounds the time on scenes that the model does not fit
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Peak:
+    significance: float
+    kernel: Array
+    windows: scan.Windows
+    row: int
+    column: int
+    noise: float  # the standard deviation of the patch's sums
+    scale: float  # what they are divided by to be tested
+
+
+def _peaks(values: CubeArray, present: PixelMask, in_doubt: float, noise: NoiseModel) -> list[_Peak]:
+    peaks = []
+    for kernel, stride, sums in scan.pyramid(values):
+        white, windows = noise.decorrelated(sums), scan.band_windows(values.shape[2], in_doubt, kernel)
+        sigma, scale = windows.null(white, present[::stride, ::stride], float(kernel @ kernel))
+        significance = windows.significance(white / np.float32(scale))
+        tops = (significance > 1) & (significance == scipy.ndimage.maximum_filter(significance, 3))
+        peaks += [
+            _Peak(
+                significance=significance[i, j],
+                kernel=kernel,
+                windows=windows,
+                row=i * stride,
+                column=j * stride,
+                noise=sigma,
+                scale=scale,
+            )
+            for i, j in np.argwhere(tops)
+        ]
+    return sorted(peaks, key=lambda each: -each.significance)
+
+
+def patch_features(values: CubeArray, present: PixelMask, in_doubt: float, noise: NoiseModel) -> CubeArray:
+    """Move the features of several pixels out of `values`, and return them."""
+    features = np.zeros(values.shape, np.float32)
+    for peak in _peaks(values, present, in_doubt, noise)[: present.size // PIXELS_A_PATCH + 20]:
+        taps = np.pad(peak.kernel, len(peak.kernel) // 2 + 2)  # a feature may reach well past its patch
+        reach = len(taps) // 2
+        area = tuple(slice(max(at - reach, 0), at + reach + 1) for at in (peak.row, peak.column))
+        part = values[area]
+        down = taps[area[0].start - peak.row + reach :][: len(part)]
+        across = taps[area[1].start - peak.column + reach :][: part.shape[1]]
+        if peak.windows.significance(noise.decorrelated(down @ (across @ part) / np.float32(peak.scale))) < 1:
+            continue  # a stronger peak was the same feature
+        inflation = peak.noise / float(taps @ taps)
+        picture, signature = shapes.fit_patch(part / inflation, np.outer(down, across), len(peak.kernel))
+        feature = inflation * picture[..., None] * signature
+        part -= feature
+        if not shapes.is_stripe(picture, signature):
+            features[area] += feature
+    return features
