@@ -2,15 +2,90 @@
 
 import re
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
-from scenes import ROOT
+from scenes import ROOT, degrade, scene
+from shell import run_script
 
+import hsidenoise
 from hsidenoise.cli.manual import pages
 from hsidenoise.models.registry import MODELS
 from hsidenoise.wording import parameter_text
 
 DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+CLEAN = scene(40, 36, 8)
+NOISY = degrade(CLEAN, 0.05)
+
+
+def save(name, values):
+    Path(name).parent.mkdir(exist_ok=True)
+    meta = hsidenoise.Metadata(wavelengths=(450, 480, 550, 600, 650, 850, 1600, 2200))
+    hsidenoise.write(name, hsidenoise.Cube((200 + 3000 * values).astype("uint16"), meta))
+
+
+def save_capture(name):
+    save("raw/leaf.raw", NOISY)
+    for kind, level in (("DARK", 0), ("WHITE", 1)):
+        save(f"raw/{kind}REF_leaf.raw", degrade(np.full((5, 36, 8), level), 0.01, clip=False))
+
+
+# What a command in the docs may read. Each is made when one first does.
+INPUTS = {
+    "clean.tif": lambda name: save(name, CLEAN),
+    **dict.fromkeys(("scene.hdr", "scene.tif", "noisy.tif", "denoised.tif"), lambda name: save(name, NOISY)),
+    **dict.fromkeys(("raw/", "raw/leaf.raw"), save_capture),
+    "panel.csv": lambda name: Path(name).write_text("350,0.98\n2500,0.95\n"),
+}
+
+
+def blocks(language, *pages):
+    texts = [(ROOT / "docs" / page).read_text("utf-8") for page in pages]
+    return [block for text in texts for block in re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)]
+
+
+def make_inputs(words):
+    if words[:2] == ["compare", "clean.tif"] and not Path("clean.tif").exists():
+        save("clean.tif", CLEAN[:12, :12])  # it runs many models
+    output = 2 if words[0] in ("denoise", "simulate-noise") else None
+    for number, word in enumerate(words):
+        if word in INPUTS and number != output and not Path(word).exists():
+            INPUTS[word](word)
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.setenv("HOME", str(tmp_path))  # for the completion script
+    monkeypatch.setattr("shellingham.detect_shell", lambda: ("bash", "bash"))
+
+
+needs_bash = pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+
+
+@needs_bash
+@pytest.mark.parametrize("block", blocks("sh", "recipes.md", "commands.md"), ids=lambda block: block[:50])
+def test_the_commands_in_the_docs_succeed(clone, block):
+    done = run_script(block, make_inputs)
+    assert done.returncode == 0 and not any(done.codes), done.stderr
+
+
+@needs_bash
+def test_the_batch_recipe_fails_when_a_file_does():
+    (block,) = (each for each in blocks("sh", "recipes.md") if "clean.log" in each)
+    save_capture("raw/")
+    Path("raw/broken.tif").write_text("broken")
+    # With no -e, as in a script of one's own.
+    done = run_script(block, make_inputs, options=())
+    assert (done.returncode, "broken.tif" in done.stderr, Path("clean/leaf.tif").exists()) == (1, True, True)
+
+
+def test_the_notebook_recipe_runs():
+    save("scene.hdr", NOISY)
+    exec("\n".join(blocks("python", "recipes.md")), {})
+    assert hsidenoise.read("clean.nc").meta.wavelengths == hsidenoise.read("scene.hdr").meta.wavelengths
 
 
 def test_the_man_pages_are_current():
@@ -35,15 +110,9 @@ def test_the_table_of_defaults_is_current():
             assert f"| {' | '.join(values)} |" in row
 
 
-def test_the_python_examples_run(tmp_path):
-    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
-    exec(
-        "\n".join(
-            re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.DOTALL)
-        ),
-        {},
-    )
-    assert (tmp_path / "denoised.hdr").exists()
+def test_the_python_examples_run(clone):
+    exec("\n".join(blocks("python", "python.md")), {})
+    assert Path("denoised.hdr").exists()
 
 
 def test_the_shell_completes_commands(cli, monkeypatch):

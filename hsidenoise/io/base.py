@@ -62,6 +62,10 @@ class Reader(Closing, ABC):
         """Where the file's own mask hides values; it broadcasts against them."""
         return None
 
+    def stand_ins(self, window: Window) -> Array | None:
+        """Where values were not measured, so that a model's estimate is better. It broadcasts too."""
+        return None
+
 
 @dataclass(frozen=True)
 class Blueprint:

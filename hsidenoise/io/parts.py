@@ -62,6 +62,9 @@ class Cropped(Reader):
     def mask(self, window: Window) -> Array | None:
         return self.source.mask(self._in_source(window))
 
+    def stand_ins(self, window: Window) -> Array | None:
+        return self.source.stand_ins(self._in_source(window))
+
     def close(self) -> None:
         self.source.close()
 

@@ -35,6 +35,7 @@ class Block:
     mask: Array | None
     missing: Array
     valid: ValidValues | None = None
+    stand_ins: Array | None = None  # these get no weight either, but the model's estimate replaces them
 
     @classmethod
     def read(cls, source: Reader, window: Window) -> "Block":
@@ -42,13 +43,14 @@ class Block:
         missing = find_missing(values, source.meta.nodata, mask)
         if valid := valid_values(source.meta, source.shape[2]):
             missing |= valid.hides(values)
-        return cls(values, mask, missing, valid)
+        return cls(values, mask, missing, valid, source.stand_ins(window))
 
     def in_bands(self, bands: BandMask) -> tuple[CubeArray, CubeMask]:
-        """The values of some bands, and which of them are missing."""
+        """The values of some bands, and which of them a model must not go by."""
+        unknown = self.missing if self.stand_ins is None else self.missing | self.stand_ins
         if bands.all():
-            return self.values, self.missing
-        return self.values.compress(bands, 2), self.missing.compress(bands, 2)
+            return self.values, unknown
+        return self.values.compress(bands, 2), unknown.compress(bands, 2)
 
     def floats(self, bands: Any = slice(None)) -> Array:
         """float64 values, with NaN for the missing ones."""
@@ -106,6 +108,9 @@ def _cast_within(values: Array, dtype: np.dtype[Any], nodata: float | None, vali
 def merge(block: Block, changed: Array, live: Array, dtype: np.dtype[Any], nodata: float | None) -> Array:
     """The block as `dtype`, with `changed` in its live bands. Missing values come back as they were."""
     values, missing = block.values, block.missing
+    if block.stand_ins is not None:  # a tile has zeros where too little was left for its model
+        is_unsolved = (block.stand_ins & ~missing)[..., live] & (changed == 0)
+        changed = np.where(is_unsolved, values[..., live], changed)
     if block.valid:
         changed = _cast_within(changed, dtype, nodata, block.valid.in_bands(live))
     else:

@@ -58,3 +58,18 @@ def test_the_input_folder_is_never_the_output(cli, folder):
     assert "give a folder as the output" in cli("denoise in noisy.tif --overwrite", code=1).err
     assert "is a file" in cli("denoise in in/notes.txt --overwrite", code=1).err
     assert files() == before
+
+
+@pytest.mark.parametrize(
+    ("patterns", "left"),
+    [(["*.mat", "deep", "[be].hdr"], {"a.tif"}), (["deep/*", "in/a.tif", "?.dat", "e.*"], {"c.MAT"})],
+)
+def test_excluding_files_and_subfolders(cli, folder, patterns, left):
+    flags = [word for each in (*patterns, "typo*") for word in ("--exclude", each)]
+    assert "--exclude typo* matches no" in cli("denoise", "in", "out", "-r", *flags).err
+    assert set(files("out")) == left
+    assert set(hsidenoise.denoise_folder("in", "api", recursive=True, exclude=patterns)) == {
+        Path("api", *left)
+    }
+    assert "leaves no cube" in cli("denoise in out --exclude *", code=1).err
+    assert "is for folders" in cli("denoise noisy.tif a.tif --exclude a", code=2).err

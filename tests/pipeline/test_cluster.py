@@ -1,6 +1,7 @@
 """A real scheduler and two workers, on loopback."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 from distributed import Client
 from processes import start, wait_for
-from scenes import degrade, scene
+from scenes import degrade, files, scene
 
 import hsidenoise
 from hsidenoise.pipeline.cluster import connect
@@ -76,6 +77,35 @@ def test_losing_the_scheduler_is_an_error_that_can_be_resumed(cluster, cli):
     assert "resumed" in cli("denoise in.tif out.tif --tile 32 --resume").out
 
 
+def check_extras_and_references(cluster, cli):
+    """Workers have another working folder. These share a test, since a cluster is slow to start."""
+    hsidenoise.write("white.tif", np.full((3, 40, 36), 2.0))
+    flags = f"--white white.tif --window 1-24,1-36 --bands 1-8 --drop-bands --scheduler {cluster.address}"
+    expected = hsidenoise.denoise(NOISY[:24, :36] / 2, bands=range(8), tile=24, return_uncertainty=True)[1]
+    line = f"denoise in more --exclude b* --tile 24 --uncertainty u.tif --resume {flags}"
+    cli(line), cli(f"denoise in/a.tif one.tif --tile 24 --uncertainty u.tif {flags}")
+    for name in ("more/a.u.tif", "u.tif"):
+        np.testing.assert_allclose(hsidenoise.read(name).data, expected[..., :8], atol=1e-6)
+    assert "1 already done" in cli(line).out
+
+
+def check_interrupt(cluster):
+    Path("many").mkdir()
+    for number in range(5):
+        hsidenoise.write(f"many/{number}.tif", NOISY)
+    process = start(f"denoise many stopped --tile 24 -q --scheduler {cluster.address}")
+    wait_for(lambda: any(Path("stopped").glob(".*/tiles/*.npz")), process)
+    process.send_signal(signal.SIGINT)
+    errors = process.communicate(timeout=200)[1]
+    at_the_end = files("stopped")
+    assert (process.returncode, "stopping 3 files on the workers" in errors) == (130, True), errors
+    with Client(cluster.address, set_as_default=False) as client:
+        # A worker has one thread, so these run only once it has nothing else to do.
+        client.gather([client.submit(abs, 0, workers=[each], pure=False) for each in client.nthreads()])
+    assert files("stopped") == at_the_end
+    assert not list(Path("stopped").glob("*.tif"))
+
+
 def test_folders_run_as_file_tasks_and_few_tasks_are_in_flight(cluster, cli):
     Path("in").mkdir()
     for name in ("a.tif", "b.h5"):
@@ -86,6 +116,9 @@ def test_folders_run_as_file_tasks_and_few_tasks_are_in_flight(cluster, cli):
         np.testing.assert_allclose(
             hsidenoise.read(f"out/{name}").data, hsidenoise.denoise(NOISY[:40, :40]), atol=1e-6
         )
+
+    check_extras_and_references(cluster, cli)
+    check_interrupt(cluster)
 
     drawn = []
     with connect(cluster.address) as connection:

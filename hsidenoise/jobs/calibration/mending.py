@@ -1,4 +1,4 @@
-"""Values for dead detector elements, from the live ones around them."""
+"""Values for dead detector elements, from the live ones around them, where no model estimates them."""
 
 import numpy as np
 

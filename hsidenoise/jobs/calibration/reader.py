@@ -140,5 +140,11 @@ class Calibrated(Reader):
             values[within(piece, window)] = self._piece(piece)
         return values
 
+    def stand_ins(self, window: Window) -> Array | None:
+        """A model estimates a value from the rest of its pixel, so most of that must be live."""
+        dead = np.isnan(self._response(window)) & np.array(self.meta.good_bands or True)
+        dead &= dead.mean(2, keepdims=True) < 0.5
+        return dead if dead.any() else None
+
     def mask(self, window: Window) -> Array | None:
         return self.raw.mask(window)
