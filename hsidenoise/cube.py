@@ -64,6 +64,11 @@ class Cut:
     top: int = 0
     left: int = 0
     is_rescaled: bool = False  # whether its values have other units
+    is_window: bool = False
+
+    @property
+    def is_of_bands_only(self) -> bool:
+        return not (self.is_window or self.is_rescaled)
 
     def of(self, per_band: Iterable[Any]) -> tuple[Any, ...]:
         return tuple(item for item, is_kept in zip(per_band, self.bands, strict=True) if is_kept)
@@ -73,7 +78,7 @@ class Cut:
 class Native:
     """What only the source's own format can hold. `labels` name it in warnings.
 
-    `cut` makes `content` true of a part of the cube. Without it, a part's content is None.
+    `cut` makes `content` true of a part of the cube. Where it cannot, a part's content is None.
     """
 
     format: str

@@ -32,7 +32,7 @@ def cut_metadata(meta: Metadata, cut: Cut) -> Metadata:
         valid = None if cut.is_rescaled else valid_values(meta, len(cut.bands))
         native = replace(
             native,
-            content=native.cut(native.content, cut) if native.cut else None,
+            content=native.cut(native.content, cut) if native.cut and native.content is not None else None,
             valid=valid and valid.in_bands(cut.bands),
         )
     return with_native(replace(meta, **changes), native)
@@ -46,7 +46,9 @@ class Cropped(Reader):
         self.name, self.format, self.files = source.name, source.format, source.files
         self.shape, self.dtype = (*extent(window), source.shape[2]), source.dtype
         self.block, self.resident, self.masked = source.block, source.resident, source.masked
-        cut = Cut(top=window[0].start, left=window[1].start, bands=np.ones(source.shape[2], bool))
+        cut = Cut(
+            top=window[0].start, left=window[1].start, bands=np.ones(source.shape[2], bool), is_window=True
+        )
         self.meta = cut_metadata(source.meta, cut)
 
     def _in_source(self, window: Window) -> Window:

@@ -130,9 +130,12 @@ class FileJob:
             return []
         finished, stale = list[Path](), dict[Path, str]()
         for layer, output in self._outputs().items():
-            if not all(path.is_file() for path in output.files):
+            present = [path for path in output.files if path.is_file()]
+            if not present:
                 continue
-            if why := why_stale(output, [*given.settings.words(), *given.words, *layer_words(layer)]):
+            if present != output.files:
+                stale[present[0]] = "lacks its other file"
+            elif why := why_stale(output, [*given.settings.words(), *given.words, *layer_words(layer)]):
                 stale[output.target] = why
             else:
                 finished += output.files

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import rasterio
 import scipy.io
+import xarray as xr
 from inputs import DATA, NM, braces, envi, raster
 from rasterio.control import GroundControlPoint
 from rasterio.rpc import RPC
@@ -94,19 +95,54 @@ def test_a_geotiffs_tags_mask_control_points_and_rpcs_follow(cli):
         assert np.argwhere(file.read_masks(1) == 0).tolist() == [[2, 2]]
 
 
-@pytest.mark.parametrize("flags", ["--bands 3-9 --drop-bands", "--window 3-16,4-13"])
-def test_other_arrays_are_never_kept_out_of_step(cli, flags):
-    arrays = {"radiance": DATA, "radiance_uncertainty": DATA, "wavelengths": NM}
-    scipy.io.savemat("a.mat", arrays)
-    with h5py.File("a.h5", "w") as file:
-        file.update(arrays)
-    for ending in ("mat", "h5"):
-        assert "radiance_uncertainty" in cli(f"denoise a.{ending} b.{ending} {flags}").err
-    mat = scipy.io.loadmat("b.mat")
-    with h5py.File("b.h5") as file:
-        for found in (mat, file):
-            assert "radiance_uncertainty" not in found
-            assert found["wavelengths"].size == found["radiance"].shape[2]
+@pytest.mark.parametrize("ending", ["mat", "h5"])
+def test_other_arrays_lose_the_same_bands_or_are_left_out(cli, ending):
+    def save(name, **arrays):
+        if ending == "mat":
+            return scipy.io.savemat(name, arrays)
+        with h5py.File(name, "w") as file:
+            file.update(arrays)
+            file["radiance"].attrs["irradiance"] = NM
+
+    def load(name):
+        if ending == "mat":
+            return scipy.io.loadmat(name, squeeze_me=True)
+        with h5py.File(name) as file:
+            assert tuple(file["radiance"].attrs.get("irradiance", NM[2:9])) == NM[2:9]
+            return {key: each[()] for key, each in file.items()}
+
+    arrays = {"radiance": DATA, "radiance_unc": DATA, "wavelengths": NM, "gt": DATA[..., 0], "nBand": 12}
+    save(f"a.{ending}", **arrays, endmembers=DATA[0, :3].T)
+    cli(f"denoise a.{ending} b.{ending} --bands 3-9 --drop-bands")
+    found = load(f"b.{ending}")
+    assert (tuple(found["wavelengths"]), found["nBand"]) == (NM[2:9], 7)
+    for key, values in {
+        "radiance_unc": DATA[..., 2:9],
+        "gt": DATA[..., 0],
+        "endmembers": DATA[0, :3, 2:9].T,
+    }.items():
+        assert np.array_equal(found[key], values)
+    save(f"unclear.{ending}", **arrays, square=np.eye(12))
+    for line in (f"a.{ending} c.{ending} {FLAGS}", f"unclear.{ending} c.{ending} --bands 3-9 --drop-bands"):
+        assert "radiance_unc" in cli(f"denoise {line} --overwrite").err
+        assert "radiance_unc" not in load(f"c.{ending}")
+
+
+@pytest.mark.parametrize("has_coordinates", [True, False])
+def test_netcdf_loses_bands_along_their_dimension(cli, has_coordinates):
+    cube = ("y", "x", "band"), DATA[:12]  # as many rows as bands
+    variables = {
+        "r": cube,
+        "r_unc": cube,
+        "time": ("y", np.arange(12)),
+        "name": ("band", list("abcdefghijkl")),
+    }
+    given = xr.Dataset(variables, {"band": list(NM)} if has_coordinates else {})
+    given.to_netcdf("a.nc", encoding={"r": {"zlib": True}}, unlimited_dims=["y"])
+    cli("denoise a.nc b.nc --bands 3-9 --drop-bands")
+    result = xr.load_dataset("b.nc")
+    xr.testing.assert_equal(result.drop_vars("r"), given.drop_vars("r").isel(band=slice(2, 9)))
+    assert np.array_equal(result["r"], hsidenoise.denoise(DATA[:12, :, 2:9]))
 
 
 @pytest.mark.parametrize(

@@ -83,6 +83,8 @@ def test_outputs_that_cannot_be_vouched_for(cli):
     cli("denoise a.img out.npy")
     np.save("out.npy", NOISY)
     assert "cannot resume" in cli("denoise a.img out.npy --resume", code=1).err
+    shutil.copy("a.img", "half.img")
+    assert "lacks its other file" in cli("denoise a.img half.img --resume", code=1).err
     cube = hsidenoise.read("a.img")
     released = replace(cube.meta, history=("hsidenoise 0.1.0 denoise model=auto",))
     hsidenoise.write("old.tif", replace(cube, meta=released))

@@ -136,7 +136,7 @@ class Hdf5Reader(Reader):
         # A record of ours says itself whether there is a nodata value.
         implies_fill = is_netcdf and "nodata" not in records.get(parts[0].name, {})
         valid = read_valid(sized, meta.nodata, self.name, is_netcdf=implies_fill)
-        self.meta = with_native(meta, Native("hdf5", template, _labels(contents, parts), valid))
+        self.meta = with_native(meta, Native("hdf5", template, _labels(contents, parts), valid, Template.cut))
 
     def read(self, window: Window) -> Array:
         with LOCK, reading(self.name, self.kind):

@@ -6,18 +6,19 @@ import shutil
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from hsidenoise.cube import Array, Shape, Window
+from hsidenoise.cube import Array, Cut, Shape, Window
 from hsidenoise.errors import warn
-from hsidenoise.io.arrays import Placement
+from hsidenoise.io.arrays import Placement, UnclearAxis
 from hsidenoise.io.base import WINDOW_VALUES, Blueprint, Writer
-from hsidenoise.io.hdf5.contents import Variable
+from hsidenoise.io.hdf5.bands import BandCut, apply_cut, plan_cut
+from hsidenoise.io.hdf5.contents import Variable, open_hdf5
 from hsidenoise.io.hdf5.filters import ALWAYS_WRITABLE, filters_of
 from hsidenoise.io.staging import uninterrupted
 
@@ -33,15 +34,30 @@ class Template:
     stamp: tuple[int, int]
     is_netcdf: bool = False
     is_classic: bool = False  # NetCDF that is not HDF5
+    band_cut: BandCut | None = None  # what the copy is to lose; `parts` are already without it
 
     @classmethod
-    def of(cls, path: Path, parts: Sequence[Placement], **kind: bool) -> "Template":
+    def of(cls, path: Path, parts: Sequence[Placement], **kind: Any) -> "Template":
         status = path.stat()
         return cls(path.absolute(), tuple(parts), (status.st_size, status.st_mtime_ns), **kind)
 
     @property
     def shape(self) -> Shape:
         return (*self.parts[0].shape[:2], sum(part.shape[2] for part in self.parts))
+
+    def cut(self, cut: Cut) -> "Template | None":
+        """Only for bands: products state their place and their units in too many ways of their own."""
+        if self.is_classic or not cut.is_of_bands_only:
+            return None
+        kept = np.split(cut.bands, np.cumsum([part.shape[2] for part in self.parts])[:-1])
+        try:
+            with open_hdf5(self.path) as file:
+                band_cut = plan_cut(file, self.parts, kept)
+        except UnclearAxis:
+            return None
+        pairs = zip(self.parts, kept, strict=True)
+        parts = tuple(replace(part, shape=(*part.shape[:2], int(bands.sum()))) for part, bands in pairs)
+        return replace(self, parts=parts, band_cut=band_cut)
 
     def suits(self, plan: Blueprint) -> bool:
         unchanged = self.path.is_file() and Template.of(self.path, self.parts).stamp == self.stamp
@@ -120,6 +136,8 @@ class DatasetWriter(Writer):
             with self._writing():
                 if template:
                     self.file, self.parts = h5py.File(self.raw, "r+"), template.parts
+                    if template.band_cut:
+                        apply_cut(self.file, template.band_cut, [part.name for part in self.parts])
                     self.replaced = {
                         part.name: Variable(self.file[part.name]).detached() for part in self.parts
                     }

@@ -4,16 +4,16 @@ import io
 import struct
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.io
 
-from hsidenoise.cube import Array, Native, Window, with_native
+from hsidenoise.cube import Array, Cut, Native, Window, with_native
 from hsidenoise.errors import HsiError, warn
-from hsidenoise.io.arrays import Placement
+from hsidenoise.io.arrays import Placement, UnclearAxis, band_axis, counts_the_bands
 from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, reading
 from hsidenoise.io.mat.variables import find_cube, metadata_variables, new_place
 
@@ -30,6 +30,30 @@ class _Contents:
     elements: list[tuple[str, bytes]]
     others: dict[str, Any]
     holder: Any  # the struct that the cube is a field of, if any
+    changed: dict[str, Any] = field(default_factory=dict)  # to be written in place of their elements
+
+    def cut(self, cut: Cut) -> "_Contents | None":
+        """Only for bands, and only where no field of a struct has them."""
+        if not cut.is_of_bands_only:
+            return None
+        bands, changed = int(cut.bands.sum()), {}
+        for name, value in self.others.items():
+            try:
+                axis = (
+                    None
+                    if value.dtype.kind == "U" and value.size == 1
+                    else band_axis(name, value.shape, self.place)
+                )
+            except UnclearAxis:
+                return None
+            if axis is not None:
+                changed[name] = value.compress(cut.bands, axis)
+            elif counts_the_bands(name) and value.size == 1 and value.item() == len(cut.bands):
+                changed[name] = np.full_like(value, bands)
+        if any("." in name for name in changed):
+            return None
+        place = replace(self.place, shape=(*self.place.shape[:2], bands))
+        return replace(self, place=place, others=self.others | changed, changed=changed)
 
 
 def _elements(path: Path) -> Iterator[tuple[bytes, bytes]]:
@@ -62,8 +86,8 @@ def _load(header: bytes, element: bytes) -> tuple[str, Any]:
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1 and type(value) is np.ndarray:
-        for field in value.dtype.names:
-            yield from _flatten(f"{name}.{field}", value[field].item())
+        for key in value.dtype.names:
+            yield from _flatten(f"{name}.{key}", value[key].item())
     elif name:
         yield name, value if type(value) is np.ndarray and not value.dtype.names else np.array(None)
 
@@ -90,7 +114,7 @@ class Mat5Reader(Reader):
         contents = _Contents(
             self.place, header, elements, variables, loaded[top] if top != self.place.name else None
         )
-        self.meta = with_native(meta, Native("mat", contents, labels))
+        self.meta = with_native(meta, Native("mat", contents, labels, cut=_Contents.cut))
         self.resident = sum(each.nbytes for each in (self.array, *variables.values()))
         self.resident += sum(len(element) for _, element in elements)
 
@@ -123,7 +147,7 @@ class Mat5Writer(Writer):
     def finish(self) -> None:
         source = self.source
         top, *fields = source.place.name.split(".")
-        ours = {top: _with_field(source.holder, fields, self.array)}
+        ours = source.changed | {top: _with_field(source.holder, fields, self.array)}
         ours |= metadata_variables(self.plan, source.place, source.others)
         with self.path.open("w+b") as file:
             scipy.io.savemat(file, ours, long_field_names=True)

@@ -79,7 +79,9 @@ class Mat73Reader(Reader):
         self.shape, self.dtype = place.shape, self.dataset.dtype.newbyteorder("=")
         self.array = PlacedArray(self.name, self.dataset, self.place, packed_chunks(self.dataset))
         self.block = self.place.block(self.dataset.chunks)
-        self.meta = with_native(meta, Native("mat73", Template.of(path, [self.place]), labels))
+        self.meta = with_native(
+            meta, Native("mat73", Template.of(path, [self.place]), labels, cut=Template.cut)
+        )
 
     def read(self, window: Window) -> Array:
         with reading(self.name, "MAT 7.3"):
