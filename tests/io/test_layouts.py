@@ -141,6 +141,16 @@ def check_product(cli, name, cubes, to_cube):
     first, second = hsidenoise.read(name), hsidenoise.read(out)
     assert np.array_equal(first.data, DATA)
     assert (second.meta.wavelengths, second.meta.transform) == (first.meta.wavelengths, first.meta.transform)
+    out = f"part-{out}"
+    summary = hsidenoise.denoise_file(name, out, bands=range(2, 18), drop_bands=True)
+    kept, part = [band for band in range(20) if band not in summary.skipped], hsidenoise.read(out)
+    assert part.meta.wavelengths == tuple(first.meta.wavelengths[band] for band in kept)
+    assert (part.data.shape[2], part.meta.transform) == (len(kept), first.meta.transform)
+    with h5py.File(out) as after:
+        after.visit((left := ["/"]).append)
+        # HDF-EOS states its sizes again in a text, so only the cube is written.
+        assert set(paths) <= set(left) or any("StructMetadata" in path for path in paths)
+        assert not [path for path in left if 20 in getattr(after[path], "shape", ())]
     return first.meta
 
 

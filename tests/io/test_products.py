@@ -33,6 +33,8 @@ def test_pace_level_1b_joins_its_detectors(cli):
     assert np.array_equal(result.mask, (DATA > 3000) & np.isin(np.arange(12), range(5, 10)))
     assert np.std(result - DATA) > 50
     assert hsidenoise.read("o.nc", variable="rhot_red").meta.wavelengths == NM[5:10]
+    cli("denoise a.nc part.nc --bands 3-11 --drop-bands")
+    assert hsidenoise.read("part.nc").meta.wavelengths_nm == NM[2:11]
 
 
 def test_pace_level_2(cli):
@@ -44,7 +46,8 @@ def test_pace_level_2(cli):
         file.createVariable("sensor_band_parameters/wavelength_3d", "i4", names[2])[:] = NM
         for name, values in (("Rrs_unc", DATA // 9), ("Rrs", DATA)):
             file.createVariable(f"geophysical_data/{name}", "i2", names[:3])[:] = values
-    assert "warning" not in cli("denoise a.nc o.nc").err
+    # So small a cube may lose some detail, and hear of it. Nothing else may be lost.
+    assert "warning" not in cli("denoise a.nc o.nc").err.replace("warning: up to", "")
     assert_denoised((cube := hsidenoise.read("o.nc")).data)
     assert cube.meta.wavelengths_nm == NM
 
