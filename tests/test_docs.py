@@ -110,7 +110,8 @@ def test_the_table_of_defaults_is_current():
             assert f"| {' | '.join(values)} |" in row
 
 
-def test_the_python_examples_run(clone):
+def test_the_python_examples_run():
+    save("sample_data/clean.tif", CLEAN), save("sample_data/noisy.tif", NOISY)
     exec("\n".join(blocks("python", "python.md")), {})
     assert Path("denoised.hdr").exists()
 
