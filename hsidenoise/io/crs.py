@@ -61,5 +61,7 @@ def crs_label(text: str) -> str:
 
 
 def same_crs(first: str | None, second: str | None) -> bool:
+    if first == second or not (first and second):
+        return first == second
     with gdal():
-        return first == second or bool(first and second and parse_crs(first) == parse_crs(second))
+        return bool(parse_crs(first) == parse_crs(second))

@@ -8,9 +8,11 @@ from typing import IO, Any
 import numpy as np
 
 from hsidenoise.cube import Array, Shape, Window
+from hsidenoise.threads import blocks
 
 # The cube's axes in the order that each interleave stores them.
 INTERLEAVES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
+SHORT_LINE_BYTES, WIDE_READ_VALUES = 1 << 14, 1 << 19
 
 
 class RawArray:
@@ -39,11 +41,22 @@ class RawArray:
 
     def read(self, window: Window, bands: slice | None = None) -> Array:
         box = self._box(window, bands)
+        last, length = box[2], self.stored[2]
+        if len(last) < length <= SHORT_LINE_BYTES // self.dtype.itemsize:
+            # A read costs as much as some thousand bytes, so whole lines are cheaper than a piece of each.
+            block = np.empty([len(each) for each in box], self.dtype)
+            for run in blocks(len(box[0]), len(box[1]) * length, WIDE_READ_VALUES):
+                block[run] = self._stored([box[0][run], box[1], range(length)])[..., last.start : last.stop]
+        else:
+            block = self._stored(box)
+        return block.transpose(np.argsort(self.order)).astype(self.dtype.newbyteorder("="), copy=False)
+
+    def _stored(self, box: list[range]) -> Array:
         block = np.empty([len(each) for each in box], self.dtype)
         for run in self._runs(box, block):
             if self.file.readinto(run) != len(run):  # type: ignore[attr-defined]
                 raise EOFError("it ends early")
-        return block.transpose(np.argsort(self.order)).astype(self.dtype.newbyteorder("="), copy=False)
+        return block
 
     def write(self, window: Window, values: Array) -> None:
         block = np.ascontiguousarray(values.transpose(self.order), self.dtype)

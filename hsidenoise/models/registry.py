@@ -15,13 +15,14 @@ class Model:
     summary: str
     function: str  # module:name, inside this package
     defaults: Mapping[str, Any] = field(default_factory=dict)
-    copies: float = 13  # peak memory, in float32 cubes
+    copies: float = 16  # peak memory, in float32 cubes
     pixel_bytes: int = 0  # and on top of that, for each pixel
     needs_sigma: bool = True
     min_bands: int = 8
     min_pixels: int = 50
     keeps_far_values: bool = False  # whether it copes with lone values far outside a band's range
     learn: str | None = None  # module:name of what it learns from a whole scene, for all its tiles
+    per_pixel: bool = False  # whether, once it has learnt, it needs no neighbours and takes all bands
     gives_uncertainty: bool = False
     extra: str | None = None  # the optional package it needs, which is also the extra's name
 
@@ -55,6 +56,16 @@ MODELS = {
         keeps_far_values=True,
         learn="auto.learn:learn_sensor",
         gives_uncertainty=True,
+    ),
+    "mnf": Model(
+        "the minimum noise fraction transform; the fastest, for Gaussian noise alone",
+        "baselines.mnf:mnf",
+        {"rank": None},
+        copies=7,
+        needs_sigma=False,
+        min_bands=3,
+        learn="baselines.mnf:learn",
+        per_pixel=True,
     ),
     "nonmfwtnn": Model(
         "Xie and Liu's log-penalised, frequency-weighted tensor norm", _THREE, _LOG | _WEIGHTS, min_bands=3
@@ -103,7 +114,7 @@ MODELS = {
         extra="bm4d",
     ),
 }
-RECOMMENDED = ("auto", "nonmfwtnn")
+RECOMMENDED = ("auto", "mnf", "nonmfwtnn")
 
 # name: the least value, and whether that itself is allowed
 _BOUNDS = {"c1": (0, True), "tol": (0, True), "max_iter": (1, True), "rank": (1, True), "weights": (0, True)}

@@ -106,7 +106,7 @@ def assemble(
 
     for number, window in enumerate(parts := windows(source, writer.block), 1):
         block = Block.read(source, window)
-        joined = blend(store, solved, window, bands)
+        joined = blend(store, solved, window, bands, scene.dtype)
         result = merge(block, joined, scene.live, scene.dtype, source.meta.nodata)
         writer.write(window, result, block.mask)
         if totals.counts.any():
@@ -115,7 +115,7 @@ def assemble(
             residual.write(window, (block.floats() - np.where(block.missing, 0, result)).astype(np.float32))
         if uncertainty:
             errors = np.full(block.values.shape, np.nan, np.float32)
-            errors[..., scene.live] = blend(store, solved, window, bands, "uncertainty")
+            errors[..., scene.live] = blend(store, solved, window, bands, errors.dtype, "uncertainty")
             errors[block.missing] = np.nan
             uncertainty.write(window, errors)
         progress("writing", number / len(parts))

@@ -61,11 +61,11 @@ def _too_little_memory(scene: Scene, edges: tuple[int, int], needed: float, budg
 
 def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -> Plan:
     """Choose the tiles. With a `folder` they are kept there, and with `resume` also found there."""
-    source, settings = scene.source, scene.settings
+    source, settings, model = scene.source, scene.settings, MODELS[scene.settings.model]
     rows, columns, bands = source.shape
     budget = settings.max_memory or memory.default_budget()
     itemsize = max(source.dtype.itemsize, scene.dtype.itemsize)
-    fixed, per_pixel = memory.tile_cost(MODELS[settings.model], bands, itemsize)
+    fixed, per_pixel = memory.tile_cost(model, bands, itemsize)
     fixed += source.resident
     # The variance and the standard error, and the random noise.
     per_pixel += 4 * bands * (2 * scene.job.uncertainty + (scene.job.strength < 1))
@@ -79,8 +79,8 @@ def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -
     if math.prod(smallest) > max_pixels:
         needed = 1.01 * fixed + math.prod(smallest) * per_pixel / (1 - memory.THREAD_SHARE)
         raise _too_little_memory(scene, smallest, needed, budget)
-    edges = edges or grid.best_edges(rows, columns, max_pixels)
-    tiles = grid.cut(rows, columns, edges)
+    edges = edges or (grid.strip_edges if model.per_pixel else grid.best_edges)(rows, columns, max_pixels)
+    tiles = grid.cut(rows, columns, edges, 0 if model.per_pixel else grid.OVERLAP)
 
     if folder and not resume:
         shutil.rmtree(folder, ignore_errors=True)

@@ -13,26 +13,35 @@ import numpy as np
 
 from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand, Spectra
 
-MAX_PIXELS, MIN_PIXELS = 5000, 100
-COMPONENTS = 4
+MAX_PIXELS, MIN_PIXELS = 2500, 100
+COMPONENTS, PAIRS = 4, 12
 CLIP = 3.0  # standard deviations, so that impulses do not swamp the rest
 NEAR_BANDS = 2  # which may share their noise
+
+
+def _leading(matrix: Array) -> tuple[Array, Array]:
+    """The largest eigenpairs, ascending, by subspace iteration (Halko, Martinsson and Tropp 2011)."""
+    basis = np.random.default_rng(0).standard_normal((len(matrix), min(PAIRS, len(matrix))))
+    for _ in range(4):
+        basis = np.linalg.qr(matrix @ basis)[0]
+    values, vectors = np.linalg.eigh(basis.T @ matrix @ basis)
+    return values, (basis @ vectors).astype(np.float32)
 
 
 def _explained(removed: Spectra, result: Spectra, laplacian: Spectra) -> PerBand:
     result = result - result.mean(0)
     # Few enough that no band is foretold by its own noise.
     count = min(COMPONENTS, max(1, result.shape[1] // 6))
-    axes = np.linalg.eigh((result.T @ result).astype(float))[1][:, -count:].astype(np.float32)
+    axes = _leading(result.T @ result)[1][:, -count:]
     basis = np.linalg.qr(np.hstack([result @ axes, laplacian @ axes]))[0]
     return np.maximum(np.square(basis.T @ removed).sum(0) - basis.shape[1], 0) / len(removed)
 
 
 def _shared_with(removed: Spectra, neighbours: Spectra) -> PerBand:
     count, bands = removed.shape
-    cross = (removed.T @ neighbours).astype(float) / count
+    cross = removed.T @ neighbours / count
     apart = np.abs(np.subtract.outer(np.arange(bands), np.arange(bands))) > NEAR_BANDS
-    values, vectors = np.linalg.eigh((cross + cross.T) / 2 * apart)
+    values, vectors = _leading((cross + cross.T) / 2 * apart)
     by_chance = 2 * np.sqrt(bands / count)  # above the edge of Wigner's semicircle
     return vectors**2 @ np.where(values > by_chance, values, 0)
 

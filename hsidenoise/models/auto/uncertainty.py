@@ -18,7 +18,8 @@ from hsidenoise.noise import Fit, Likelihood, Workspace
 
 # These were fitted so that 95% of the errors lie within 1.96 standard errors; docs/results.md has the check.
 FAINT_DIRECTIONS = 2.0  # that lie just under the noise's edge
-OWN_PATTERN_LEFT, SHARED_PATTERN_LEFT = 0.5, 0.15
+TAIL = 3.6e-4  # the more directions stand out, the more lie further under it
+OWN_PATTERN_LEFT, SHARED_PATTERN_LEFT = 0.8, 0.2
 MIN_INFORMATION = 0.02
 
 
@@ -42,7 +43,9 @@ def _subspace_variance(work: Workspace, fit: Fit) -> Image:
     faint = power @ (1 / (usual + 0.5))
     faint = scipy.ndimage.uniform_filter(faint, 3) / 2 + faint / 2
     faint = (1 + faint / max(faint[work.present].mean(), 1e-9)) / 2
-    return (model + FAINT_DIRECTIONS * np.sqrt(bands / pixels) / bands * faint).astype(np.float32)
+    found = float(np.clip(fit.subspace.variances - 1, 0, 1).sum())
+    truncation = FAINT_DIRECTIONS / np.sqrt(bands * pixels) + TAIL * max(found - 2, 0) ** 2
+    return (model + truncation * faint).astype(np.float32)
 
 
 def error_variance(work: Workspace, fit: Fit) -> CubeArray:

@@ -15,10 +15,13 @@ GROWTH = 1.2
 
 @dataclass(frozen=True)
 class Term:
-    """A low-rank term. `shrink(target, x, beta)` is its proximal step, given the current estimate."""
+    """A low-rank term. `shrink(target, x, beta, change)` is its proximal step.
+
+    It is given the current estimate, and the share by which the last step changed that.
+    """
 
     alpha: float
-    shrink: Callable[[Array, Array, float], Array]
+    shrink: Callable[[Array, Array, float, float], Array]
 
 
 def solve(
@@ -30,11 +33,11 @@ def solve(
     x, noise, multiplier = (np.zeros_like(y) for _ in range(3))
     gammas = [np.zeros_like(y) for _ in terms]
     pull, target = y.copy(), np.empty_like(y)
-    rows = blocks(len(y), y[0].size)
+    rows, change = blocks(len(y), y[0].size), 1.0
 
     def low_rank_step(term: Term, gamma: Array) -> None:
         pool.map(lambda run: np.add(x[run], gamma[run], out=target[run]), rows)
-        z = term.shrink(target, x, beta)
+        z = term.shrink(target, x, beta, change)
         pool.map(lambda run: np.subtract(gamma[run], z[run], out=gamma[run]), rows)
 
     def update(run: slice) -> tuple[float, float]:

@@ -31,9 +31,8 @@ def _routine(name: str) -> Callable[..., None] | None:
     return prototype(_capsule_pointer(capsule, signature))
 
 
-def _by_reference(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.ctypes.data
+@functools.lru_cache(typed=True)
+def _constant(value: Any) -> Any:
     if isinstance(value, bytes):
         return value
     return ctypes.byref(ctypes.c_float(value) if isinstance(value, float) else ctypes.c_int(value))
@@ -42,19 +41,19 @@ def _by_reference(value: Any) -> Any:
 def _call(name: str, *arguments: Any) -> None:
     routine = _routine(name)
     assert routine is not None
-    routine(*map(_by_reference, arguments))
+    routine(*[each.ctypes.data if isinstance(each, np.ndarray) else _constant(each) for each in arguments])
 
 
-def leading_pairs_double(matrix: Array, floor: float) -> tuple[Array, Array]:
+def leading_pairs_double(matrix: Array, floor: float | None) -> tuple[Array, Array]:
     """As `leading_pairs`, in double precision and for any type."""
     wide = matrix.astype(np.result_type(matrix, np.float64))
     squares, vectors = np.linalg.eigh(wide.conj().T @ wide)
-    kept = squares > floor**2
-    return np.sqrt(squares[kept]), vectors[:, kept].conj().T.astype(matrix.dtype)
+    kept = squares > (-np.inf if floor is None else floor**2)
+    return np.sqrt(np.maximum(squares[kept], 0)), vectors[:, kept].conj().T.astype(matrix.dtype)
 
 
-def leading_pairs(matrix: Array, floor: float) -> tuple[Array, Array]:
-    """The singular values above `floor`, ascending, and the matching rows of Vᴴ.
+def leading_pairs(matrix: Array, floor: float | None) -> tuple[Array, Array]:
+    """The singular values above any `floor`, ascending, and the matching rows of Vᴴ.
 
     `matrix` is C-contiguous complex64 with at least as many rows as columns.
     """
@@ -65,7 +64,7 @@ def leading_pairs(matrix: Array, floor: float) -> tuple[Array, Array]:
     gram = np.zeros((n, n), np.complex64)
     _call("cherk", b"L", b"N", n, rows, 1.0, matrix, n, 0.0, gram, n)
     # No eigenvalue exceeds the Frobenius norm, and one triangle holds at least half of its square.
-    if 2 * np.vdot(gram, gram).real <= floor**4:
+    if floor is not None and 2 * np.vdot(gram, gram).real <= floor**4:
         return np.empty(0, np.float32), np.empty((0, n), np.complex64)
 
     info = np.zeros(1, np.int32)
@@ -80,8 +79,8 @@ def leading_pairs(matrix: Array, floor: float) -> tuple[Array, Array]:
     if info[0]:
         return leading_pairs_double(matrix, floor)
 
-    kept = squares > floor**2
+    kept = squares > (-np.inf if floor is None else floor**2)
     vectors = basis[kept].astype(np.complex64)
     if count := len(vectors):
         _call("cunmtr", b"L", b"L", b"N", n, count, gram, n, reflectors, vectors, n, work, work.size, info)
-    return np.sqrt(squares[kept]), vectors
+    return np.sqrt(np.maximum(squares[kept], 0)), vectors

@@ -8,17 +8,16 @@ import numpy as np
 from hsidenoise.cube import Array
 from hsidenoise.models.base import Problem, Solution
 from hsidenoise.models.tensor import admm
-from hsidenoise.models.tensor.lowrank import frequency_weights, shrink_slices, shrink_unfolding
+from hsidenoise.models.tensor.lowrank import frequency_weights, shrink_unfolding
 from hsidenoise.models.tensor.proximal import Penalty
+from hsidenoise.models.tensor.slices import SliceShrinker
 
 
 def _slice_term(
     problem: Problem, axis: int, alpha: float, penalty: Penalty, weights: Callable[[Array, int], Array]
 ) -> admm.Term:
-    def shrink(target: Array, x: Array, beta: float) -> Array:
-        return shrink_slices(target, axis, weights(x, axis) / beta, penalty, problem.pool)
-
-    return admm.Term(alpha, shrink)
+    shrinker = SliceShrinker(axis, penalty, problem.pool)
+    return admm.Term(alpha, lambda target, x, beta, change: shrinker(target, weights(x, axis) / beta, change))
 
 
 def _adaptive(problem: Problem, c1: float, c2: float) -> Callable[[Array, int], Array]:
@@ -92,7 +91,9 @@ def unfoldings(
     """SNN: the sum of the nuclear norms of the three unfoldings (Liu et al.)."""
 
     def term(axis: int, share: float) -> admm.Term:
-        return admm.Term(share, lambda target, x, beta: shrink_unfolding(target, axis, 1 / beta, Penalty()))
+        return admm.Term(
+            share, lambda target, x, beta, change: shrink_unfolding(target, axis, 1 / beta, Penalty())
+        )
 
     terms, size = [term(axis, share / sum(alpha)) for axis, share in enumerate(alpha)], problem.cube.size
     lam = lambda_s * sum(

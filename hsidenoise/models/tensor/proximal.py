@@ -12,7 +12,7 @@ def soft(values: Array, threshold: float | Array) -> Array:
     return values - np.clip(values, -threshold, threshold)
 
 
-def log_shrink(values: Array, threshold: float, eps: float) -> Array:
+def log_shrink(values: Array, threshold: float | Array, eps: float) -> Array:
     """The operator of φ(x) = log(x + ε) on x ≥ 0: the larger stationary point, or 0 without one.
 
     That point is the global minimiser whenever t ≤ ε², where the objective is convex.
@@ -38,7 +38,7 @@ class Penalty:
             return threshold
         return threshold / self.eps if threshold <= self.eps**2 else 2 * threshold**0.5 - self.eps
 
-    def shrink(self, ascending: Array, threshold: float) -> Array:
+    def shrink(self, ascending: Array, threshold: float | Array) -> Array:
         shrunk = (
             soft(ascending, threshold) if self.eps is None else log_shrink(ascending, threshold, self.eps)
         )

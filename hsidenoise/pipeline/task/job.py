@@ -42,7 +42,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class TileResult:
-    """Stored values of the job's type. What stands in the place of missing ones means nothing."""
+    """Stored values of the job's type. In the place of a missing one stands the model's estimate, if any."""
 
     values: CubeArray
     outcome: Outcome

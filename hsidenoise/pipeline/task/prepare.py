@@ -38,7 +38,7 @@ def distinct_lines(values: CubeArray, missing: CubeMask, axis: int) -> tuple[Arr
     pass for signal.
     """
     values, missing = np.moveaxis(values, axis, 0), np.moveaxis(missing, axis, 0)
-    first, last = np.flatnonzero(~missing.all((1, 2)))[[0, -1]]
+    first, last = np.flatnonzero(~missing.all((1, 2)))[[0, -1]] if missing.any() else (0, len(values) - 1)
     # One band rules out nearly all lines.
     probe, holes = values[..., values.shape[2] // 2], missing[..., values.shape[2] // 2]
     repeats = np.append(False, ((probe[1:] == probe[:-1]) | holes[1:]).all(1))

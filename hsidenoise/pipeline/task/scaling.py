@@ -1,16 +1,19 @@
 """Each band's range, which models see as about [0, 1]."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, PerBand
 from hsidenoise.pipeline.survey import Survey
+from hsidenoise.pipeline.values import cast
 from hsidenoise.threads import blocks
 
 MAX_SCALED = 1000  # band ranges; anything further out would swamp single precision
 # How far past a band's core a value may lie and still set its range, in widths of the core.
 NEAR_REACH, FAR_REACH = 1, 12
+MAX_OFFSET = 30  # band ranges from zero, up to which float32 resolves a millionth of the range or so
 MAX_GROWTH = 4
 MIN_VALUES = 20
 
@@ -20,14 +23,41 @@ class Scaling:
     low: PerBand
     span: PerBand
 
+    def _suits_single(self, dtype: np.dtype[Any]) -> bool:
+        """Whether float32 is exact enough for values of `dtype`. It is several times as fast."""
+        ends = np.abs(self.low) + self.span
+        return bool(
+            np.can_cast(dtype, np.float32)
+            and (ends < np.minimum(MAX_OFFSET * self.span, 1e30)).all()
+            and self.span.min() > 1e-30
+        )
+
     def apply(self, values: CubeArray, missing: CubeMask) -> CubeArray:
         """float32 with each band in about [0, 1], and 0 where missing."""
-        scaled = np.empty(values.shape, np.float32)
+        scaled, exact = (
+            np.empty(values.shape, np.float32),
+            np.float32 if self._suits_single(values.dtype) else float,
+        )
+        low, span = self.low.astype(exact), self.span.astype(exact)
         for run in blocks(len(values), values[0].size):
             with np.errstate(over="ignore"):
-                exact = (np.where(missing[run], self.low, values[run]) - self.low) / self.span
-            scaled[run] = np.clip(exact, -MAX_SCALED, MAX_SCALED, out=exact)
+                part = values[run].astype(exact, order="C")
+                part -= low
+                part /= span
+            if missing[run].any():
+                part[missing[run]] = 0
+            scaled[run] = np.clip(part, -MAX_SCALED, MAX_SCALED, out=part)
         return scaled
+
+    def stored(self, scaled: CubeArray, dtype: np.dtype[Any]) -> CubeArray:
+        """`undo`, rounded and clipped to `dtype`."""
+        if not self._suits_single(dtype) or dtype == np.float16:
+            return cast(self.undo(scaled), dtype)
+        values = scaled * self.span.astype(np.float32)
+        values += self.low.astype(np.float32)
+        if dtype.kind != "f":
+            np.clip(np.rint(values, out=values), np.iinfo(dtype).min, np.iinfo(dtype).max, out=values)
+        return values.astype(dtype, copy=False)
 
     def undo(self, scaled: CubeArray) -> CubeArray:
         return scaled * self.span + self.low

@@ -72,7 +72,8 @@ def denoise_tile(
 ) -> TileResult:
     """`values` are the live bands of the scene in `window`."""
     check_installed(job.model)
-    tile = prepare(job, values, absent)
+    takes_all = MODELS[job.model].per_pixel and job.learnt
+    tile = prepare(job, values, absent, np.ones(values.shape[2], bool) if takes_all else None)
     uncertainty = np.full(values.shape, np.nan, np.float32) if job.uncertainty else None
     if not tile:
         unchanged = np.ascontiguousarray(cast(np.where(absent, 0, values), job.dtype))
@@ -99,12 +100,12 @@ def denoise_tile(
         if variance is not None:
             variance += (kept * solution.findings.sigma).astype(np.float32) ** 2
 
-    result = np.zeros(values.shape, job.dtype)
+    result = np.empty(values.shape, job.dtype)
     scaling = Scaling(job.scaling.low[tile.bands], job.scaling.span[tile.bands])
     result[..., ~tile.bands] = cast(
         np.where(absent[..., ~tile.bands], 0, values[..., ~tile.bands]), job.dtype
     )
-    _spread(cube, tile, lambda part: cast(scaling.undo(part), job.dtype), result)
+    _spread(cube, tile, lambda part: scaling.stored(part, job.dtype), result)
     if uncertainty is not None and variance is not None:
         rounding = ROUNDING_VARIANCE if job.dtype.kind != "f" else 0
         _spread(variance, tile, lambda part: np.sqrt(part * scaling.span**2 + rounding), uncertainty)

@@ -10,17 +10,18 @@ from hsidenoise.cube import Array, Window
 OVERLAP = 16
 MIN_EDGE = 32
 # Larger tiles are no better, and the tensor models' time per pixel grows with the edge.
+STRIP_PIXELS = 36_000
 USUAL_THREADS = (2, 4)
 BEST_PIXELS = 256 * 256
 
 
-def _count(length: int, edge: int) -> int:
-    overlap = min(OVERLAP, edge // 4)
+def _count(length: int, edge: int, overlap: int = OVERLAP) -> int:
+    overlap = min(overlap, edge // 4)
     return 1 if edge >= length else math.ceil((length - overlap) / (edge - overlap))
 
 
-def _spans(length: int, edge: int) -> list[slice]:
-    count, edge = _count(length, edge), min(edge, length)
+def _spans(length: int, edge: int, overlap: int) -> list[slice]:
+    count, edge = _count(length, edge, overlap), min(edge, length)
     starts = [number * (length - edge) // max(1, count - 1) for number in range(count)]
     return [slice(start, start + edge) for start in starts]
 
@@ -53,13 +54,20 @@ class Tile:
         return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else None
 
 
-def cut(rows: int, columns: int, edges: tuple[int, int]) -> list[Tile]:
-    down, across = _spans(rows, edges[0]), _spans(columns, edges[1])
+def cut(rows: int, columns: int, edges: tuple[int, int], overlap: int = OVERLAP) -> list[Tile]:
+    down, across = _spans(rows, edges[0], overlap), _spans(columns, edges[1], overlap)
     falling, running = _ramps(down), _ramps(across)
     return [
         Tile(i * len(across) + j, (down[i], across[j]), (falling[i], running[j]))
         for i, j in np.ndindex(len(down), len(across))
     ]
+
+
+def strip_edges(rows: int, columns: int, max_pixels: int) -> tuple[int, int]:
+    """For a model that needs no neighbours: whole rows, which files store together."""
+    pixels = min(max_pixels, STRIP_PIXELS)
+    width = -(-columns // -(-columns // max(1, pixels // min(rows, MIN_EDGE // 2))))
+    return -(-rows // -(-rows // max(1, pixels // width))), width
 
 
 def best_edges(rows: int, columns: int, max_pixels: int) -> tuple[int, int]:

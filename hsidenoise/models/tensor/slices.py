@@ -1,0 +1,80 @@
+"""Singular value shrinkage of a cube's frequency slices, which is most of the solver's work."""
+
+import numpy as np
+import scipy.fft
+
+from hsidenoise.cube import Array, CubeArray
+from hsidenoise.models.tensor.lowrank import shrink_matrix
+from hsidenoise.models.tensor.proximal import Penalty
+from hsidenoise.threads import Pool, blocks
+
+MIN_REUSED_EDGE = 32  # smaller slices decompose as fast
+# The steps that one decomposition serves, while a step changes the estimate by more than each share.
+# Twice as many in the early steps can diverge.
+REUSE = ((0.05, 2), (0.01, 3), (0.0, 5))
+NUDGE = 0.01
+
+
+def shrink_nearby(slices: Array, bases: Array, thresholds: Array, penalty: Penalty) -> Array:
+    """As `shrink_matrix` for each of `slices`, given the rows of Vᴴ of a matrix close to it.
+
+    Shrinking A is A·g(AᴴA), with g(σ²) = shrunk σ/σ. In the old basis AᴴA is nearly diagonal, D + E, and to
+    first order g(D + E) = g(D) + E∘[(g(dᵢ) − g(dⱼ))/(dᵢ − dⱼ)] (Daleckii and Krein 1965).
+    """
+    turned = slices @ bases.conj().swapaxes(1, 2)
+    gram = turned.conj().swapaxes(1, 2) @ turned
+    diagonal = np.einsum("kii->ki", gram)
+    # Each pair is moved apart a little, so that equal values give the derivative. g never falls.
+    squares = np.maximum(diagonal.real, 1e-12) * np.array([1 - NUDGE, 1, 1 + NUDGE])[:, None, None]
+    low, gains, high = (penalty.shrink(np.sqrt(squares), thresholds[:, None]) / np.sqrt(squares)).astype("f4")
+    below, _, above = squares.astype(np.float32)
+    slopes = np.maximum(high[:, :, None], high[:, None]) - np.minimum(low[:, :, None], low[:, None])
+    slopes /= np.maximum(above[:, :, None], above[:, None]) - np.minimum(below[:, :, None], below[:, None])
+    gram *= slopes
+    diagonal[...] = gains
+    return turned @ (gram @ bases)
+
+
+class SliceShrinker:
+    """Shrinks each slice of the FFT along `axis` by its own threshold, and transforms back.
+
+    A slice changes little from step to step, so a large one is only decomposed now and then.
+    """
+
+    def __init__(self, axis: int, penalty: Penalty, pool: Pool) -> None:
+        self.axis, self.penalty, self.pool = axis, penalty, pool
+        self.bases: Array | None = None
+        self.served = 0  # the steps that they have
+
+    def __call__(self, cube: CubeArray, thresholds: Array, change: float) -> CubeArray:
+        axis, penalty, pool = self.axis, self.penalty, self.pool
+        if self.bases is None and not cube.any():  # as at the start
+            return np.zeros_like(cube)
+        others = sorted((other for other in range(3) if other != axis), key=lambda other: -cube.shape[other])
+        order, edge = (axis, *others), cube.shape[others[1]]
+        slices = np.ascontiguousarray(scipy.fft.rfft(cube.transpose(order), axis=0, workers=pool.threads))
+        reuses = self.bases is not None and self.served < next(
+            steps for least, steps in REUSE if change >= least
+        )
+        self.served = self.served + 1 if reuses else 1
+        if self.bases is None and edge >= MIN_REUSED_EDGE and not penalty.spared:
+            self.bases = np.empty((len(slices), edge, edge), np.complex64)
+        bases = self.bases
+
+        def shrink(run: slice) -> None:
+            if not run.start:  # this slice is real, and too ill-conditioned for a float32 Gram matrix
+                slices[0], run = (
+                    shrink_matrix(slices[0].real, float(thresholds[0]), penalty),
+                    slice(1, run.stop),
+                )
+            if bases is not None and reuses:
+                slices[run] = shrink_nearby(slices[run], bases[run], thresholds[run], penalty)
+                return
+            for k in range(run.start, run.stop):
+                slices[k] = shrink_matrix(
+                    slices[k], float(thresholds[k]), penalty, None if bases is None else bases[k]
+                )
+
+        pool.map(shrink, blocks(len(slices), slices[0].size, 1 << 17))
+        shrunk = scipy.fft.irfft(slices, cube.shape[axis], axis=0, workers=pool.threads)
+        return shrunk.transpose(np.argsort(order))
