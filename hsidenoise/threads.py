@@ -3,11 +3,11 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -40,19 +40,35 @@ class Pool:
     executor: ThreadPoolExecutor | None = None
 
     def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
-        return list(self.executor.map(task, items) if self.executor else map(task, items))
+        """The caller works too, and each thread takes its next item itself, since waking one is slow."""
+        waiting = list(enumerate(items))[::-1]
+        results: list[Any] = [None] * len(waiting)
 
+        def work() -> None:
+            try:
+                while waiting:
+                    try:
+                        number, item = waiting.pop()
+                    except IndexError:  # another thread took the last
+                        return
+                    results[number] = task(item)
+            except BaseException:
+                waiting.clear()
+                raise
 
-def _own_cores(count: int) -> list[int]:
-    """A core for each of `count` threads, if they are to use all that the process has."""
-    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
-    return cores if len(cores) == count else []
-
-
-def _settle(cores: list[int]) -> None:
-    """Virtual machines otherwise often leave threads that keep waking each other on one core."""
-    with suppress(IndexError, OSError):
-        os.sched_setaffinity(0, {cores.pop()})
+        helpers = (
+            [self.executor.submit(work) for _ in range(min(self.threads, len(waiting)) - 1)]
+            if self.executor
+            else []
+        )
+        try:
+            work()
+        finally:
+            started = [each for each in helpers if not each.cancel()]
+            wait(started)
+        for each in started:
+            each.result()
+        return results
 
 
 class _SerialBlas:
@@ -83,9 +99,7 @@ _serial_blas = _SerialBlas()
 @contextmanager
 def thread_pool(threads: int | None = None) -> Iterator[Pool]:
     count = threads or usable_cores()
-    executor = (
-        ThreadPoolExecutor(count, initializer=_settle, initargs=(_own_cores(count),)) if count > 1 else None
-    )
+    executor = ThreadPoolExecutor(count - 1) if count > 1 else None
     try:
         with _serial_blas:
             yield Pool(count, executor)

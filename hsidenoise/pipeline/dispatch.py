@@ -1,20 +1,19 @@
 """Solving the tiles that are not yet in the store, here or on a cluster."""
 
-import threading
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from hsidenoise.cube import CubeArray, CubeMask, Window
 from hsidenoise.models import MODELS, Step
 from hsidenoise.pipeline.cluster import Cluster
 from hsidenoise.pipeline.plan import Plan
 from hsidenoise.pipeline.survey import Progress, silent
-from hsidenoise.pipeline.task import Job, SceneSampler, TileResult, denoise_tile
+from hsidenoise.pipeline.task import Job, SceneSampler, denoise_tile
 from hsidenoise.pipeline.tiling.store import DiskStore
 from hsidenoise.pipeline.values import Block
+from hsidenoise.pipeline.workers import local_workers
 from hsidenoise.threads import thread_pool
 
 Call = tuple[int, tuple[Job, CubeArray, CubeMask, Window, int]]  # a tile's number, and its task's arguments
@@ -32,31 +31,6 @@ def _informed(plan: Plan) -> Job:
         return replace(scene.job, learnt=model.load(model.learn)(sampler, pool, **scene.job.parameters))
 
 
-def _side_by_side(
-    calls: Iterator[Call], workers: int
-) -> Generator[tuple[int, Callable[[], TileResult]], None, None]:
-    """As `Cluster.run`, on threads. Tiles are read and stored while others are solved."""
-    stop = threading.Event()
-
-    def watched(step: Step) -> None:
-        if stop.is_set():
-            raise CancelledError
-
-    flying: dict[Future[TileResult], int] = {}
-    with thread_pool(workers) as pool:
-        assert pool.executor
-        try:
-            while True:
-                while len(flying) <= workers and (call := next(calls, None)):
-                    flying[pool.executor.submit(denoise_tile, *call[1], watched)] = call[0]
-                if not flying:
-                    return
-                for future in wait(flying, return_when=FIRST_COMPLETED).done:
-                    yield flying.pop(future), future.result
-        finally:
-            stop.set()
-
-
 def solve(
     plan: Plan,
     *,
@@ -70,7 +44,7 @@ def solve(
     # On a cluster, each worker thread runs a task of its own.
     threads = (scene.settings.threads or 1) if cluster else plan.threads // plan.workers
 
-    def waiting() -> Iterator[Call]:
+    def waiting(job: Job) -> Iterator[Call]:
         nonlocal done
         for tile in plan.tiles:
             if tile.number in plan.store:
@@ -88,20 +62,20 @@ def solve(
         progress("denoising", shown)
 
     progress("denoising", 0)
-    job = _informed(plan)
-    results: Any
-    if cluster:
-        results = cluster.run(denoise_tile, waiting(), max(2, plan.spare_bytes // (2 * plan.tile_bytes)))
-    elif plan.workers > 1:
-        results = _side_by_side(waiting(), plan.workers)
-    else:
-        results = ((number, partial(denoise_tile, *call, on_step)) for number, call in waiting())
-    try:
+    with ExitStack() as stack:
+        if isinstance(plan.store, DiskStore):
+            stack.callback(plan.store.drop_if_empty)
+        workers = None
+        if not cluster and plan.workers > 1:
+            workers = stack.enter_context(local_workers(scene.job.model, plan.workers))
+        calls = waiting(_informed(plan))
+        if cluster:
+            results = cluster.run(denoise_tile, calls, max(2, plan.spare_bytes // (2 * plan.tile_bytes)))
+        elif workers:
+            results = workers.run(denoise_tile, calls)
+        else:
+            results = ((number, partial(denoise_tile, *call, on_step)) for number, call in calls)
         for number, result in results:
             plan.store.put(number, result())
             done += 1
             progress("denoising", done / total)
-    finally:
-        results.close()
-        if isinstance(plan.store, DiskStore):
-            plan.store.drop_if_empty()

@@ -17,6 +17,8 @@ from hsidenoise.pipeline.tiling.store import DiskStore, MemoryStore, Store
 from hsidenoise.threads import usable_cores
 from hsidenoise.wording import shape_text, size_text
 
+MIN_PARALLEL_VALUES = 10_000_000  # fewer are done before workers pay for their start
+
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
@@ -87,18 +89,20 @@ def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -
     store = DiskStore(folder, scene.identity, edges) if folder and len(tiles) > 1 else MemoryStore()
     tile_bytes = math.prod(edges) * bands * (scene.dtype.itemsize + 4 * scene.job.uncertainty)
     threads = min(settings.threads or usable_cores(), 2 + for_threads // memory.THREAD_BYTES)
-    # One more tile waits its turn, with its mask.
-    room = (max_pixels * per_pixel - math.prod(edges) * bands * (itemsize + 1)) // (
-        math.prod(edges) * per_pixel
-    )
+    resumed, workers = sum(tile.number in store for tile in tiles), 1
+    if (len(tiles) - resumed) * math.prod(edges) * bands >= MIN_PARALLEL_VALUES:
+        # Here a tile waits its turn, with its mask, and so does a copy of each that is under way.
+        in_transit = 2 * math.prod(edges) * bands * (itemsize + 1)
+        each = math.prod(edges) * per_pixel + in_transit + (0 if model.per_pixel else memory.PROCESS_BYTES)
+        workers = max(1, min(threads, len(tiles) - resumed, (budget - fixed - in_transit) // each))
     return Plan(
         scene=scene,
         tiles=tiles,
         edges=edges,
         store=store,
-        resumed=sum(tile.number in store for tile in tiles),
+        resumed=resumed,
         threads=threads,
-        workers=max(1, min(threads, len(tiles), room)),
+        workers=workers,
         tile_bytes=tile_bytes,
         spare_bytes=budget - memory.BASE_BYTES - source.resident - tile_bytes,
     )

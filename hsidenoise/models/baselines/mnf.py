@@ -19,10 +19,8 @@ from hsidenoise.errors import HsiError
 from hsidenoise.models.base import Problem, Sampler, Solution
 from hsidenoise.threads import Pool, blocks
 
-SQUARES, SQUARE_EDGE = 24, 80
+SQUARES, SQUARE_EDGE = 24, 48
 RIDGE = 1e-6  # of the mean noise variance, so that few pixels or a noise-free band leave Σ invertible
-# A component pays for its noise from an eigenvalue of 2. But Σ holds texture too, which lowers them.
-MIN_EIGENVALUE = 1.25
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,20 @@ def _moments(cube: CubeArray, missing: CubeMask | None) -> list[Array]:
     return moments
 
 
+def _best_rank(covariance: Array, variances: Array, spectra: Array, pixels: int) -> int:
+    """The rank of least expected error (Stein 1981): a component pays if it holds twice its noise.
+
+    Σ cannot tell, since it holds texture too. So a band's noise is here what the other bands do not predict
+    of it, 1/(C⁻¹)ᵦᵦ (Roger and Arnold 1996).
+    """
+    bands = len(covariance)
+    if pixels > 2 * bands:
+        precision = np.diag(np.linalg.inv(covariance)) * (1 - bands / pixels)
+        variances = variances * (spectra**2 @ precision)
+    by_chance = (1 + np.sqrt(bands / pixels)) ** 2
+    return int(np.cumsum(variances - max(2, by_chance)).argmax()) + 1
+
+
 def _transform(parts: Iterable[list[Array]], rank: int | None) -> Transform:
     totals: list[Array] = [np.zeros(())] * 6
     for part in parts:
@@ -63,16 +75,13 @@ def _transform(parts: Iterable[list[Array]], rank: int | None) -> Transform:
         raise HsiError("the model mnf needs valid pixels that lie side by side. Use --model auto.")
     mean, identity = sums / count, np.eye(len(sums))
     noise = changes / pairs / 2
-    noise += (RIDGE * np.trace(noise) / len(noise) + 1e-12) * identity
+    ridge = (RIDGE * np.trace(noise) / len(noise) + 1e-12) * identity
     signal = spectral.GaussianStats(mean + 0.5, products / count - np.outer(mean, mean), int(count))
-    result = spectral.mnf(signal, spectral.GaussianStats(0 * mean, noise, int(pairs)))
-    by_chance = (1 + np.sqrt(len(mean) / count)) ** 2
-    found = int((result.napc.eigenvalues.real > max(MIN_EIGENVALUE, by_chance)).sum())
-    rank = min(rank or max(found, 1), len(mean))
-    matrix = (result.get_denoising_transform(num=rank)(signal.mean + identity) - signal.mean).real
-    left, values, right = np.linalg.svd(matrix)  # two thin factors are faster to apply
-    forward, back = left[:, :rank] * values[:rank], right[:rank]
-    return Transform(*(each.astype(np.float32) for each in (signal.mean, forward, back)))
+    result = spectral.mnf(signal, spectral.GaussianStats(0 * mean, noise + ridge, int(pairs)))
+    forward = result.get_reduction_transform(num=len(mean))(signal.mean + identity).real
+    back = np.linalg.inv(forward)
+    rank = rank or _best_rank(signal.cov + ridge, result.napc.eigenvalues.real, back, int(count))
+    return Transform(*(each.astype(np.float32) for each in (signal.mean, forward[:, :rank], back[:rank])))
 
 
 def learn(sampler: Sampler, pool: Pool, *, rank: int | None) -> Transform:

@@ -14,7 +14,7 @@ from hsidenoise.pipeline.task.job import Job
 from hsidenoise.pipeline.task.prepare import prepare
 from hsidenoise.pipeline.values import Block
 
-SQUARES_A_SIDE, SQUARE_EDGE = 4, 40
+SQUARES_A_SIDE, SQUARE_EDGE = 3, 44
 LINE_PIXELS, PIECE_PIXELS = 512, 16  # of a line that are sampled, and how many of them in a row
 STRIP_OVERLAP = 8
 

@@ -11,6 +11,7 @@ from hsidenoise.models import Model
 BASE_BYTES = 280_000_000
 # What each thread past the second takes, and the share of a run's memory that is set aside for them.
 THREAD_BYTES, THREAD_SHARE = 14_000_000, 0.2
+PROCESS_BYTES = 120_000_000  # a worker's Python, NumPy and SciPy
 SAFE_SHARE = 0.7
 CGROUPS = Path("/sys/fs/cgroup")
 
