@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, field
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,8 @@ class Summary:
     seconds: float
     strength: float = 1.0
     found: tuple[str, ...] = ()  # the input's artefacts, in words
-    scene_in_residual: tuple[float | None, ...] = ()  # for each band, the share of what was removed
+    # For each band, as a share of what was removed.
+    scene_in_residual: tuple[float | None, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,7 +19,7 @@ from hsidenoise.errors import HsiError
 from hsidenoise.models.base import Problem, Sampler, Solution
 from hsidenoise.threads import Pool, blocks
 
-SQUARES, SQUARE_EDGE = 24, 48
+SQUARES, SQUARE_EDGE = 24, 56
 RIDGE = 1e-6  # of the mean noise variance, so that few pixels or a noise-free band leave Σ invertible
 
 

@@ -8,8 +8,6 @@ from hsidenoise.models.tensor.lapack import leading_pairs, leading_pairs_double
 from hsidenoise.models.tensor.proximal import Penalty
 from hsidenoise.threads import Pool, blocks
 
-WEIGHT_FIBRES, WEIGHT_STRIDE = 2000, 8
-
 
 def shrink_matrix(matrix: Array, threshold: float, penalty: Penalty, basis: Array | None = None) -> Array:
     """Shrink the singular values of `matrix`. Complex input must be C-contiguous and not wide.
@@ -41,14 +39,12 @@ def frequency_weights(cube: Array, axis: int, c1: float, c2: float, pool: Pool) 
     """w = C1·h/max(h) + C2 for each frequency along `axis`, with h = 1/log(energy of its slice)."""
     if c1 == 0:
         return np.full(cube.shape[axis] // 2 + 1, c2)
-    # The weights go by the logarithm of the energy, for which some of the fibres are enough.
-    every = max(1, min(WEIGHT_STRIDE, cube.size // cube.shape[axis] // WEIGHT_FIBRES, cube.shape[axis == 0]))
-    fibres = np.moveaxis(cube, axis, 1)[::every]
+    fibres = np.moveaxis(cube, axis, 1)
 
     def energy(run: slice) -> Array:
         parts = np.ascontiguousarray(scipy.fft.rfft(fibres[run], axis=1)).view(np.float32)
         return np.einsum("ikj,ikj->k", parts, parts)
 
     total = np.sum(pool.map(energy, blocks(len(fibres), fibres[0].size, 1 << 18)), axis=0, dtype=np.float64)
-    h = 1 / np.log(np.maximum(total * cube.size / fibres.size, np.e))
+    h = 1 / np.log(np.maximum(total, np.e))
     return c1 * h / h.max() + c2
