@@ -3,12 +3,15 @@
 import subprocess
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import hsidenoise
 from hsidenoise.cube import Array
+
+light = partial(hsidenoise.simulate_noise, gaussian=(0.01, 0.03), impulse=0.005, clip=False)
 
 # A fresh parent, since a child starts out with its parent's peak memory on record.
 _TIMER = """

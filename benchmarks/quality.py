@@ -6,14 +6,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import load, mpsnr, print_header, print_row
+from common import light, load, mpsnr, print_header, print_row
 
 import hsidenoise
 from hsidenoise import simulate_noise
 from hsidenoise.cube import Array
 
 Denoiser = Callable[..., Array]
-light = partial(simulate_noise, gaussian=(0.01, 0.03), impulse=0.005, clip=False)
 
 
 def any_value(clean: Array) -> Array:

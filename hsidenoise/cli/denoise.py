@@ -181,7 +181,8 @@ def denoise(
     ] = None,
     max_iter: Annotated[int | None, _parameter("The most steps to take (80).", "N")] = None,
     rank: Annotated[
-        int | None, _parameter("The spectral rank of lrmr, lrtdtv and lrta; the values pstnn spares.", "N")
+        int | None,
+        _parameter("The spectral rank of mnf, lrmr, lrtdtv and lrta, or the values pstnn spares.", "N"),
     ] = None,
     weights: Annotated[
         str | None, _parameter("ftnn's weights, from the lowest frequency to the highest.", "LIST")

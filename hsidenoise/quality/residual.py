@@ -34,7 +34,8 @@ def _explained(removed: Spectra, result: Spectra, laplacian: Spectra) -> PerBand
     count = min(COMPONENTS, max(1, result.shape[1] // 6))
     axes = _leading(result.T @ result)[1][:, -count:]
     basis = np.linalg.qr(np.hstack([result @ axes, laplacian @ axes]))[0]
-    return np.maximum(np.square(basis.T @ removed).sum(0) - basis.shape[1], 0) / len(removed)
+    by_chance = basis.shape[1] + 2 * np.sqrt(2 * basis.shape[1])  # χ²'s mean and two standard deviations
+    return np.maximum(np.square(basis.T @ removed).sum(0) - by_chance, 0) / len(removed)
 
 
 def _shared_with(removed: Spectra, neighbours: Spectra) -> PerBand:

@@ -17,7 +17,7 @@ CLEAN = scene(48, 44, 36)
 NOISY = degrade(CLEAN, 0.1, 0.2)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "mnf"])  # it is not for impulses
 def test_mixed_noise_is_removed_with_no_parameters(name):
     least = {"auto": 33, "nonmfwtnn": 27, "lrtdtv": 27, "lrmr": 24, "lrta": 24}.get(name, 22)
     assert psnr(CLEAN, NOISY) < 12

@@ -7,7 +7,7 @@ from scenes import degrade, psnr, scene
 import hsidenoise
 from hsidenoise.models.base import Problem
 from hsidenoise.models.registry import MODELS, resolve
-from hsidenoise.models.tensor import lapack
+from hsidenoise.models.tensor import lapack, slices
 from hsidenoise.models.tensor.lowrank import shrink_matrix
 from hsidenoise.models.tensor.proximal import Penalty, log_shrink, soft
 
@@ -22,16 +22,16 @@ def literal(y, sigma, steps, *, alpha, lambda_s, tau_n, beta, c1=0, c2=1, eps=No
         for p in range(3):
             current = np.moveaxis(np.fft.fft(x, axis=p), p, 0)
             h = np.array([1 / np.log(max(np.linalg.norm(each) ** 2, np.e)) for each in current])
-            slices = np.moveaxis(np.fft.fft(x + gamma[p] / (alpha[p] * beta), axis=p), p, 0)
+            spectrum = np.moveaxis(np.fft.fft(x + gamma[p] / (alpha[p] * beta), axis=p), p, 0)
             for k, t in enumerate((c1 * h / h.max() + c2) / beta):
-                u, values, vh = np.linalg.svd(slices[k], full_matrices=False)
+                u, values, vh = np.linalg.svd(spectrum[k], full_matrices=False)
                 if eps is None:
                     values = values - t
                 else:  # the larger root of (x − s)(x + ε) + t
                     roots = [np.roots([1, eps - v, t - v * eps]) for v in values]
                     values = np.array([max(r) if np.isrealobj(r) else 0 for r in roots])
-                slices[k] = u * values.clip(0) @ vh
-            z.append(np.fft.ifft(np.moveaxis(slices, 0, p), axis=p).real)
+                spectrum[k] = u * values.clip(0) @ vh
+            z.append(np.fft.ifft(np.moveaxis(spectrum, 0, p), axis=p).real)
         x = (
             sum(alpha[p] * beta * z[p] - gamma[p] for p in range(3)) + beta * (y - s - noise) + big_lambda
         ) / (2 * beta)
@@ -102,3 +102,14 @@ def test_threads_do_not_change_the_result(name):
     noisy = degrade(scene(90, 80, 40), 0.1, 0.2)
     one, three = (hsidenoise.denoise(noisy, model=name, threads=count) for count in (1, 3))
     np.testing.assert_allclose(one, three, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["nonmfwtnn", "mfwtnn"])
+def test_reusing_decompositions_costs_no_quality(monkeypatch, name):
+    clean = scene(48, 44, 36)
+    noisy = degrade(clean, 0.1, 0.2)
+    reused = hsidenoise.denoise(noisy, model=name, sigma=0.1)
+    monkeypatch.setattr(slices, "MIN_REUSED_EDGE", 1000)
+    exact = hsidenoise.denoise(noisy, model=name, sigma=0.1)
+    assert not np.array_equal(reused, exact)
+    assert psnr(clean, reused) > psnr(clean, exact) - 0.1

@@ -4,7 +4,8 @@ from scenes import scene
 
 import hsidenoise
 from hsidenoise import simulate_noise
-from hsidenoise.noise import CASES, Noise
+from hsidenoise.noise import CASES, Noise, make_recipe
+from hsidenoise.noise.simulation.artefacts import ARTEFACTS
 
 # Flat, but for two pixels that set each band's range to 100 … 300.
 FLAT = np.full((120, 100, 80), 200, "uint16")
@@ -71,3 +72,22 @@ def test_the_output_is_float_and_keeps_missing_values(cli):
     assert (noisy.data.dtype, noisy.meta.nodata) == ("float32", -1)
     assert np.array_equal(noisy.data == -1, data == -1)
     assert "gaussian=0.1:0.2" in noisy.meta.history[0]
+
+
+@pytest.mark.parametrize("name", ARTEFACTS)
+def test_an_artefact_does_not_depend_on_how_the_scene_is_cut(name):
+    recipe = make_recipe(None, 0.02, None, None, None, False, [name], 70)
+    whole, part, plain = np.full((3, 30, 90, 12), 0.5, "f4")
+    noise, part = Noise(recipe, whole.shape, 0), part[3:20, 25:70]
+    noise.add(whole, np.s_[0:30, 0:90])
+    noise.add(part, np.s_[3:20, 25:70])
+    Noise(make_recipe(None, 0.02, None, None, None, False), whole.shape, 0).add(plain, np.s_[0:30, 0:90])
+    np.testing.assert_allclose(part, whole[3:20, 25:70], atol=1e-6)
+    assert abs(whole - plain).max() > 0.01
+
+
+@pytest.mark.parametrize(("angle", "step"), [(90, (1, 0)), (0, (0, 1)), (45, (1, 1))])
+def test_offsets_have_the_asked_direction_and_strength(angle, step):
+    offsets = (simulate_noise(FLAT, artefacts={"offsets": 0.04}, angle=angle)[1:] - 200) / 200
+    assert offsets.std() == pytest.approx(0.04, rel=0.05)
+    np.testing.assert_allclose(offsets[1:, 1:], np.roll(offsets, step, (0, 1))[1:, 1:], atol=1e-6)

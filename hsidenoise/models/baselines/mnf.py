@@ -79,7 +79,7 @@ def _transform(parts: Iterable[list[Array]], rank: int | None) -> Transform:
     signal = spectral.GaussianStats(mean + 0.5, products / count - np.outer(mean, mean), int(count))
     result = spectral.mnf(signal, spectral.GaussianStats(0 * mean, noise + ridge, int(pairs)))
     forward = result.get_reduction_transform(num=len(mean))(signal.mean + identity).real
-    back = np.linalg.inv(forward)
+    back = forward.T @ (noise + ridge)  # its inverse, since it whitens Σ
     rank = rank or _best_rank(signal.cov + ridge, result.napc.eigenvalues.real, back, int(count))
     return Transform(*(each.astype(np.float32) for each in (signal.mean, forward[:, :rank], back[:rank])))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray, PerBand, PerLine, PixelMask
+from hsidenoise.cube import Array, CubeArray, PerBand, PerLine, PixelMask, Spectra
 from hsidenoise.noise.model import LineOffsets, NoiseModel, Pattern
 from hsidenoise.noise.stripes import fourier
 from hsidenoise.noise.stripes.describe import direction_and_period
@@ -16,7 +16,7 @@ from hsidenoise.noise.subspace import Subspace, Whitening, mean_spectrum
 from hsidenoise.noise.workspace import Workspace
 
 MIN_EDGE, MIN_BANDS = 24, 5
-PROBES = 24
+PROBES, LEVEL_PIXELS = 24, 3000
 DENSE_SHARE = 0.3  # of a band's lines; with more offsets than this they are a Gaussian pattern
 # Taking out stripes that bands share puts the scene at some risk, which invisible ones are not worth.
 MIN_SHARED_LEVEL = 0.005  # of the range of the band that they are strongest in
@@ -35,6 +35,12 @@ class _Destriped:
 
 def _level(pattern: CubeArray, present: PixelMask) -> PerBand:
     return np.sqrt(np.einsum("ijk,ijk,ij->k", pattern, pattern, present) / present.sum())
+
+
+def _own_level(removed: Spectra, white: Spectra, whitening: Whitening, basis: Array) -> PerBand:
+    """Of the pattern, which is `removed` and a part of what `basis` leaves of `white`."""
+    rest = whitening.undo(white - white @ basis @ basis.T)
+    return np.sqrt(np.maximum((removed * (removed + 2 * rest)).mean(0), 0))
 
 
 def _without_own(
@@ -60,10 +66,11 @@ def _without_own(
     clean = whitening.undo(white).swapaxes(*turn)
     power = field.power.reshape(len(seen), -1)
     angle, period = (known.angle, known.period) if known else direction_and_period(power, seen.shape)
+    some = tuple(each[:: len(each) // LEVEL_PIXELS | 1] for each in np.nonzero(present))
     pattern = Pattern(
         angle=angle,
         period=period,
-        level=_level(cube - clean, present),
+        level=_own_level(cube[some] - clean[some], white.swapaxes(*turn)[some], whitening, field.basis),
         margin=leak_margin(float(power.mean()), transform.cosine),
     )
     return _Destriped(clean, whitening, field.basis, (images - own).swapaxes(*turn), (pattern,))
@@ -123,6 +130,15 @@ def _gain_errors(work: Workspace, total: CubeArray, axis: int) -> tuple[PerLine,
     return gains, (gains * (signal - (signal * usable).sum(0) / count) * usable).swapaxes(0, axis)
 
 
+def _searched_spectra(work: Workspace, cube: CubeArray, noise: NoiseModel, subspace: Subspace) -> Array:
+    """The subspace's, and that of the shared stripes which it lost when an earlier round took them out."""
+    shared = next((each for each in noise.patterns if each.shared and each.removed), None)
+    if shared is None or work.pattern is None or subspace.rank >= cube.shape[2]:
+        return subspace.spectra
+    picture = work.pattern @ shared.level.astype(np.float32)
+    return np.column_stack([subspace.spectra, np.tensordot(picture, cube, 2)])
+
+
 def destripe(
     work: Workspace, noise: NoiseModel, subspace: Subspace, noise_scale: PerBand
 ) -> tuple[NoiseModel, PerBand]:
@@ -155,7 +171,7 @@ def destripe(
         cube -= found[1]
     cube *= present[..., None]
 
-    state = _without_own(cube, whitening, subspace.spectra, present, known)
+    state = _without_own(cube, whitening, _searched_spectra(work, cube, noise, subspace), present, known)
     state = _without_shared(state, present)
     patterns = tuple(each if each.shared else replace(each, gains=gains) for each in state.patterns)
     if work.pattern is None and not any(each.removed for each in patterns):

@@ -7,6 +7,8 @@ import scipy.fft
 
 from hsidenoise.cube import Array, PixelMask
 
+MAX_SINGLE_POWER = 1e5  # noise variances; beyond it, float32 sums would round the noise away
+
 
 @dataclass(frozen=True)
 class Transform:
@@ -56,7 +58,11 @@ def power(spectrum: Array) -> Array:
 def covariance(spectra: Array) -> Array:
     """The real n × n covariance of frequencies × n complex values."""
     parts = np.concatenate([spectra.real, spectra.imag])
-    return (parts.T @ parts).astype(float) / max(len(spectra), 1)
+    products = (parts.T @ parts).astype(float) / max(len(spectra), 1)
+    if np.trace(products) > MAX_SINGLE_POWER:
+        exact = parts.astype(float)
+        return exact.T @ exact / len(spectra)
+    return products
 
 
 def gradients(images: Array, present: PixelMask) -> tuple[Array, Array]:

@@ -30,9 +30,11 @@ ON_RIDGE, OFF_RIDGE = 0.6, 2.5  # cycles along a line
 SCENE_MARGIN = 3.0  # over the ratio that the scene's lines would give
 MIN_ANISOTROPY = 25.0  # a town's street grid reaches 15
 MIN_SCENE_SHARE = 0.15
-MIN_EVENNESS = 0.45  # median over root mean square; 0.67 for Gaussian offsets, near 0 for one road
+MIN_EVENNESS = 0.53  # median over root mean square; 0.67 for Gaussian offsets, near 0 for one road
 MIN_FLATNESS = 0.25  # median over mean power along the ridge; 0.69 for independent lines, near 0 for rows
-MAX_BAND_SHARE = 0.25
+WAVE_POWER = 20.0  # over the ridge's median, which independent lines reach once in a million
+# Of the bands, by amplitude and by power. Only the first tells stripes from a material such as grass.
+MAX_BAND_SHARE = 0.35, 0.25
 MIN_NOVELTY = 0.2
 MIN_SLANT = 0.02
 STAIR_POWER = 2.0  # the steps' mean square, over what their median implies
@@ -88,6 +90,16 @@ def _anisotropy(ratio: Array, noise_share: Array) -> Array:
     return (ratio - noise_share) / np.maximum(1 - noise_share, MIN_SCENE_SHARE)
 
 
+def _evenness(flattened: Array, ridge_power: Array, distance: Array, present: PixelMask) -> float:
+    """The median of the lines' curvature over its root mean square, without any waves such as crop rows."""
+    transform = Transform(present.shape)
+    power = fourier.power(flattened) / np.maximum(transform.gradient_power, 1e-9)
+    waves = scipy.ndimage.binary_dilation(power > WAVE_POWER * np.median(ridge_power))
+    curvature = flattened * np.sqrt(transform.gradient_power) * ((distance < OFF_RIDGE) & ~waves)
+    lines = np.abs(transform.inverse(curvature)[present])
+    return float(np.median(lines) / (np.sqrt(np.mean(lines**2)) + 1e-20))
+
+
 def _lines_at(angle: float, spectrum: Array, present: PixelMask, shares: Array) -> list[SharedLines]:
     """The mixes that are stripes, or that may be."""
     size, rank, fill = present.shape, spectrum.shape[2], float(present.mean())
@@ -105,13 +117,14 @@ def _lines_at(angle: float, spectrum: Array, present: PixelMask, shares: Array) 
         if ratio < SCENE_MARGIN * edge:
             break
         loading, along = ridge @ mix / ratio, spectrum @ mix.astype(np.float32)
-        lines = np.abs(Transform(size).inverse(along * (distance < OFF_RIDGE))[present])
-        ridge_power, band_power = fourier.power(along[on]) / gradient_power[on], (shares @ loading) ** 2
+        ridge_power, amounts = fourier.power(along[on]) / gradient_power[on], np.abs(shares @ loading)
         mean_power = np.average(ridge_power, weights=gradient_power[on])
-        is_even = np.median(lines) > MIN_EVENNESS * np.sqrt(np.mean(lines**2))
-        in_few_bands = band_power.sum() ** 2 < MAX_BAND_SHARE * len(shares) * (band_power**2).sum()
+        is_even = _evenness(along, ridge_power, distance, present) > MIN_EVENNESS
         # More of the same stripes need less proof: their stair-steps hide how sharp they are.
-        more = in_few_bands and any(each.is_stripes for each in found)
+        proven = any(each.is_stripes for each in found)
+        weights = amounts**2 if proven else amounts
+        in_few_bands = weights.sum() ** 2 < MAX_BAND_SHARE[proven] * len(shares) * (weights**2).sum()
+        more = in_few_bands and proven
         anisotropy = _anisotropy(ratio, white * (mix @ mix))
         if more or (anisotropy > MIN_ANISOTROPY and (is_even or in_few_bands)):
             is_stripes = (more or anisotropy > scene_limit) and np.median(

@@ -81,6 +81,8 @@ def verdict_of(record: RunRecord) -> Verdict:
     shares = {row.band: row.scene_in_residual for row in record.bands if row.scene_in_residual is not None}
     cautions = _cautions(record, shares)
     points = [_check(record, shares), *(text for _, text in cautions), _findings(record)]
+    if (strength := record.summary.strength) < 1:
+        points.append(f"--strength {strength:g} left {1 - strength:.0%} of the random noise in the result.")
     if unchanged := {row.band: row.status for row in record.bands if row.status != "denoised"}:
         points.append(f"Left unchanged: {bands_text(list(unchanged))} ({skipped_text(unchanged)}).")
     if record.lossy_bands:

@@ -10,6 +10,7 @@ from hsidenoise.models.auto.features import scan, shapes
 from hsidenoise.noise import NoiseModel
 
 PIXELS_A_PATCH = 40  # which bounds the time on scenes that the model does not fit
+MAX_REFIT = 1.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +61,8 @@ def patch_features(values: CubeArray, present: PixelMask, in_doubt: float, noise
         inflation = peak.noise / float(taps @ taps)
         picture, signature = shapes.fit_patch(part / inflation, np.outer(down, across), len(peak.kernel))
         feature = inflation * picture[..., None] * signature
+        # Shrinking found the shape, but biases the depth, which is what people measure.
+        feature *= np.clip(np.vdot(part, feature) / max(np.vdot(feature, feature), 1e-9), 1, MAX_REFIT)
         part -= feature
         if not shapes.is_stripe(picture, signature):
             features[area] += feature
