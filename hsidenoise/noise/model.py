@@ -63,3 +63,7 @@ class NoiseModel:
     def decorrelated(self, spectra: Array) -> Array:
         """Spectra of unit noise, with that noise made independent among the bands."""
         return spectra @ self.band_roots[1].astype(np.float32) if self.band_roots else spectra
+
+    def correlated(self, spectra: Array) -> Array:
+        """Undoes `decorrelated`."""
+        return spectra @ self.band_roots[0].astype(np.float32) if self.band_roots else spectra

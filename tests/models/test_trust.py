@@ -25,15 +25,18 @@ SIGNATURES = {
 }
 
 
-@pytest.mark.parametrize("edge", [2, 9])
-def test_features_that_a_matched_filter_finds_at_once_are_kept(edge):
+def shares_kept(edge):
     features = np.zeros((len(SIGNATURES), *CLEAN.shape))
     for number, signature in enumerate(SIGNATURES.values()):
         row, column = 10 + 30 * (number // 2), 10 + 30 * (number % 2)
         features[number, row : row + edge, column : column + edge] = -signature
         features[number] *= 32 * SIGMA / np.linalg.norm(features[number])
     error = denoise(NOISY + features.sum(0)) - CLEAN
-    kept = [np.vdot(error, each) / np.vdot(each, each) for each in features]
+    return [np.vdot(error, each) / np.vdot(each, each) for each in features]
+
+
+def test_features_that_a_matched_filter_finds_at_once_are_kept():
+    kept = np.concatenate([shares_kept(edge) for edge in (1, 2, 5, 9)])
     assert min(kept) > 0.75 and np.mean(kept) == pytest.approx(1, abs=0.08)
 
 

@@ -59,10 +59,12 @@ def patch_features(values: CubeArray, present: PixelMask, in_doubt: float, noise
         if peak.windows.significance(noise.decorrelated(down @ (across @ part) / np.float32(peak.scale))) < 1:
             continue  # a stronger peak was the same feature
         inflation = peak.noise / float(taps @ taps)
-        picture, signature = shapes.fit_patch(part / inflation, np.outer(down, across), len(peak.kernel))
-        feature = inflation * picture[..., None] * signature
+        white = noise.decorrelated(part / inflation)
+        picture, signature = shapes.fit_patch(white, np.outer(down, across), len(peak.kernel))
         # Shrinking found the shape, but biases the depth, which is what people measure.
-        feature *= np.clip(np.vdot(part, feature) / max(np.vdot(feature, feature), 1e-9), 1, MAX_REFIT)
+        refit = np.tensordot(picture, white, 2) @ signature / max(signature @ signature, 1e-9)
+        signature = noise.correlated(signature * np.clip(refit, 1, MAX_REFIT))
+        feature = inflation * picture[..., None] * signature
         part -= feature
         if not shapes.is_stripe(picture, signature):
             features[area] += feature
