@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -75,33 +75,40 @@ class _SerialBlas:
     """The limit is the whole process's, so it lasts from the first pool's opening to the last's close."""
 
     def __init__(self) -> None:
-        self.lock, self.users = threading.Lock(), 0
+        self.lock, self.users, self.limits = threading.Lock(), 0, ExitStack()
+        self.covers_scipy = False
 
-    def __enter__(self) -> None:
-        import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
+    @contextmanager
+    def held(self, uses_scipy: bool) -> Iterator[None]:
         from threadpoolctl import threadpool_limits
 
+        if uses_scipy:
+            # Its BLAS must be loaded before it can be limited, and threads should not race to load the rest.
+            from scipy import fft, linalg, ndimage, special  # noqa: F401
         with self.lock:
-            if not self.users:
-                self.limits = threadpool_limits(1)
+            if not self.users or (uses_scipy and not self.covers_scipy):
+                self.limits.enter_context(threadpool_limits(1))
+                self.covers_scipy = uses_scipy
             self.users += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self.lock:
-            self.users -= 1
-            if not self.users:
-                self.limits.restore_original_limits()
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.users -= 1
+                if not self.users:
+                    self.limits.close()
 
 
 _serial_blas = _SerialBlas()
 
 
 @contextmanager
-def thread_pool(threads: int | None = None) -> Iterator[Pool]:
+def thread_pool(threads: int | None = None, *, uses_scipy: bool = True) -> Iterator[Pool]:
+    """SciPy takes half a second to load, which work that needs NumPy alone is spared."""
     count = threads or usable_cores()
     executor = ThreadPoolExecutor(count - 1) if count > 1 else None
     try:
-        with _serial_blas:
+        with _serial_blas.held(uses_scipy):
             yield Pool(count, executor)
     finally:
         if executor:

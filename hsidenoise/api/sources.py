@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from hsidenoise.api.labelled import LabelledCube, is_labelled
 from hsidenoise.cube import Array, BandMask, Cube, Metadata, Window, valid_values

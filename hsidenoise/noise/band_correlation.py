@@ -9,7 +9,7 @@ diagonals of H − L. With Σ = H this would be MNF's shift difference (Green et
 """
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array, CubeArray, PixelMask
 from hsidenoise.noise.subspace import Whitening, noise_edge

@@ -1,7 +1,7 @@
 """A first guess at signal and noise. Neighbouring bands have the last word, so it erases no small object."""
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array
 from hsidenoise.noise.flags import Flags

@@ -1,7 +1,7 @@
 """Stand-ins for missing values, made from the valid ones alone."""
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array
 from hsidenoise.threads import blocks

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from hsidenoise.cube import Array, CubeArray, PerBand, PixelMask
 from hsidenoise.threads import Pool, blocks

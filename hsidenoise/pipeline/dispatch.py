@@ -27,7 +27,7 @@ def _informed(plan: Plan) -> Job:
     sampler = SceneSampler(
         source=scene.source, live=scene.live, job=scene.job, places=scene.places, tile_edges=plan.edges
     )
-    with thread_pool(plan.threads) as pool:
+    with thread_pool(plan.threads, uses_scipy=not model.per_pixel) as pool:
         return replace(scene.job, learnt=model.load(model.learn)(sampler, pool, **scene.job.parameters))
 
 

@@ -1,7 +1,7 @@
 """Fill that a file does not declare. It gets no weight, comes back unchanged, and draws a warning."""
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import CubeArray, CubeMask, PerBand, PixelMask, Spectra
 from hsidenoise.io import Reader

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-import scipy.fft
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array
 

@@ -1,6 +1,6 @@
 """The structural similarity of Wang, Bovik, Sheikh and Simoncelli (2004), for images with a range of 1."""
 
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array
 

@@ -1,7 +1,7 @@
 """Finding the values that sit on a sensor's limits."""
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array
 from hsidenoise.threads import blocks

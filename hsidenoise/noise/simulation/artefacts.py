@@ -4,8 +4,7 @@ import zlib
 from collections.abc import Mapping
 
 import numpy as np
-import scipy.ndimage
-import scipy.special
+import scipy
 
 from hsidenoise.cube import Array, CubeArray, Window
 

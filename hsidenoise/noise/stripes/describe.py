@@ -1,8 +1,7 @@
 """A pattern in an analyst's terms: the direction of its lines, and the period of any wave along them."""
 
 import numpy as np
-import scipy.fft
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array
 

@@ -5,7 +5,7 @@ stripes cancel in.
 """
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand, PerLine
 from hsidenoise.noise.stripes.lines import MAX_RUN, MIN_LINE_LENGTH

@@ -12,7 +12,7 @@ the loud ones, z follows by generalised least squares (Aitken 1935), which trust
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.special
+import scipy
 
 from hsidenoise.cube import Array, PerBand
 from hsidenoise.noise.stripes import fourier

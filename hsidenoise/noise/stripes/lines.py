@@ -1,8 +1,7 @@
 """Dead lines and stripes. Every function works on columns; pass the transpose for rows."""
 
 import numpy as np
-import scipy.fft
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array
 

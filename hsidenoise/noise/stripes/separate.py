@@ -9,7 +9,7 @@ estimated in turn with s, which is iteratively reweighted least squares (Holland
 """
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array, PixelMask
 from hsidenoise.noise.stripes import fourier

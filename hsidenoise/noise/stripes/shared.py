@@ -13,9 +13,7 @@ evenly or lie in a minority of the bands. A road, a shore or crop rows do neithe
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
-import scipy.linalg
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array, Image, PixelMask
 from hsidenoise.noise.stripes import fourier

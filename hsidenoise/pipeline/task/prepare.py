@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, PerBand
 from hsidenoise.models import MODELS
@@ -48,7 +48,9 @@ def distinct_lines(values: CubeArray, missing: CubeMask, axis: int) -> tuple[Arr
         repeats[line] = (gaps == missing[line - 1]).all() and (
             (values[line] == values[line - 1]) | gaps
         ).all()
-    kept = ~repeats | scipy.ndimage.binary_opening(repeats, np.ones(MAX_REPEATS))
+    kept = ~repeats
+    if repeats.any():
+        kept |= scipy.ndimage.binary_opening(repeats, np.ones(MAX_REPEATS))
     kept[:first] = kept[last + 1 :] = False
     return np.flatnonzero(kept), np.maximum(np.cumsum(kept) - 1, 0)
 

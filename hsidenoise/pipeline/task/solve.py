@@ -80,7 +80,7 @@ def denoise_tile(
         return TileResult(unchanged, Outcome(np.zeros(values.shape[2], int)), uncertainty)
 
     rows, columns = (span.start + lines for span, lines in zip(window, tile.lines, strict=True))
-    with thread_pool(threads) as pool:
+    with thread_pool(threads, uses_scipy=not takes_all or job.measure or job.strength < 1) as pool:
         problem = Problem(
             tile.cube,
             tile.gaps if tile.gaps.any() else None,
