@@ -13,10 +13,10 @@ _REACH = range(-MAX_PIXELS_ACROSS, MAX_PIXELS_ACROSS + 1, 2)
 _RING = [(i, j) for i in _REACH for j in _REACH if MAX_PIXELS_ACROSS in (abs(i), abs(j))]
 
 
-def top_hat(spectra: Spectra) -> Spectra:
+def top_hat(spectra: Spectra, widest: int = MAX_BANDS) -> Spectra:
     """What a morphological opening along the bands takes off: the peaks that are as narrow as a spike."""
     bands = spectra.shape[-1]
-    width = 1 + min(MAX_BANDS, max(3, bands // 8))
+    width = 1 + min(widest, max(3, bands // 8))
     opened = np.moveaxis(spectra, -1, 0)
     for combine in (np.minimum, np.maximum):
         covered = 1
@@ -44,7 +44,9 @@ def find_spikes(
     rows, columns, bands = cube.shape
 
     def peaks_at(row: Array, column: Array) -> Spectra:
-        return top_hat(np.maximum(cube[row, column], 0) if level is None else cube[row, column] - level)
+        if level is None:
+            return top_hat(np.maximum(cube[row, column], 0))
+        return top_hat(cube[row, column] - level, MAX_BANDS + 2)  # with an echo on each side
 
     found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, bands), np.float32))]
     places = np.nonzero(suspects & (bands >= MIN_BANDS))
@@ -52,14 +54,15 @@ def find_spikes(
         row, column = places[0][run], places[1][run]
         peaks = peaks_at(row, column) / sigma
         pixel, band = np.nonzero(peaks > MIN_SPIKE_HEIGHT)
-        # One value alone is an ordinary impulse.
+        # One value alone in a residual is an ordinary impulse. In a prediction, it is a spike's echo.
         at, flank = (row[pixel], column[pixel]), peaks[pixel, band] * sigma[band] * MIN_FLANK
         beside = [peaks[pixel, _mirrored(band + step, bands)] * sigma[band] for step in (-1, 1)]
         for i, j in ((0, 1), (1, 0), (0, -1), (-1, 0)):
             other = cube[_mirrored(at[0] + i, rows), _mirrored(at[1] + j, columns), band]
             beside.append(other - cube[*at, band] + flank / MIN_FLANK)
         wide = np.max(beside, axis=0) > np.maximum(flank, 3 * sigma[band])
-        pixel, band = pixel[wide], band[wide]
+        if level is None:
+            pixel, band = pixel[wide], band[wide]
         if not len(pixel):
             continue
         hit, place = np.unique(pixel, return_inverse=True)

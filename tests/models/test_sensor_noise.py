@@ -116,6 +116,15 @@ def test_low_counts_keep_their_mean(photons, gain, offset):
     assert psnr(CLEAN, result / photons) > psnr(CLEAN, counts / photons) + 15
 
 
+@pytest.mark.parametrize("impulses", [0.02, 0.2])
+def test_impulses_on_a_dark_scene_are_no_photons(impulses):
+    clean = 0.04 * unit(sample()[:64, :64])
+    clean[np.random.default_rng(0).random((64, 64)) < 0.002] += 0.6
+    result, found = run(degrade(clean, 0.1, impulses))
+    assert "few photons" not in found
+    assert psnr(clean, result) > 36
+
+
 @pytest.mark.parametrize("shape", [(1, 1, 3), (2, 2, 1), (2, 2, 3)])
 def test_cosmic_spikes_go_without_spreading(shape):
     spikes = np.zeros(CLEAN.shape, bool)
@@ -123,6 +132,13 @@ def test_cosmic_spikes_go_without_spreading(shape):
         spikes[row : row + shape[0], column : column + shape[1], band : band + shape[2]] = True
     error = denoise(WHITE + 1.5 * spikes) - CLEAN
     assert abs(error[scipy.ndimage.binary_dilation(spikes, np.ones((5, 5, 7)))]).max() < 0.05
+
+
+def test_a_spike_leaves_no_echo_in_the_bands_beside_it():
+    noisy = degrade(CLEAN, 0.01, clip=False)
+    for row, column, band in np.random.default_rng(1).integers((72, 64, 37), size=(30, 3)):
+        noisy[row, column, band : band + 3] += 3
+    assert abs(denoise(noisy) - CLEAN).max() < 0.1
 
 
 def test_more_bands_than_pixels():

@@ -20,7 +20,7 @@ BANDS = np.arange(60)
 SIGNATURES = {
     "line": np.exp(-0.5 * ((BANDS - 20) / 1.0) ** 2),
     "doublet": np.exp(-0.5 * (BANDS - 40.0) ** 2) + np.exp(-0.5 * (BANDS - 45.0) ** 2),
-    "comb": np.cos(BANDS * np.pi / 2) ** 2 * (abs(BANDS - 30) < 12),
+    "comb": sum(np.exp(-((BANDS - tooth) ** 2.0)) for tooth in range(22, 39, 4)),
     "dip": np.exp(-0.5 * ((BANDS - 12) / 3.0) ** 2),
 }
 

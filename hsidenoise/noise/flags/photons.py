@@ -30,7 +30,9 @@ def photon_size(cube: CubeArray, valid: CubeMask) -> PerBand | None:
     detail = (values - (before + after) / 2) * usable
     variance = np.maximum((detail**2).sum(0) / count / 1.5, 1e-12)
     skew = (detail**2 * detail).sum(0) / count / 0.75
-    if np.median(skew / variance**1.5) < MIN_SKEWNESS:
+    # Counts thin out upwards: if a share p has the highest value, about p²/2 should have had a higher one.
+    on_top = ((flat[at] == flat[at].max(0)) & usable).sum(0) / count
+    if np.median(skew / variance**1.5) < MIN_SKEWNESS or np.median(count * on_top**2 / 2) > 2:
         return None
 
     # A band's own third cumulant is too noisy, so all share one ratio to the variance over the mean.
@@ -40,6 +42,8 @@ def photon_size(cube: CubeArray, valid: CubeMask) -> PerBand | None:
     size = ratio * variance / above_lowest
     counts = (values - mean) / size * usable
     brightness = counts.sum(1, keepdims=True) - counts  # of the other bands, so that its noise is its own
+    # A few bright objects would decide the matter by their texture.
+    brightness *= (total := counts.sum(1, keepdims=True)) <= np.quantile(total, 0.99)
     signal = (counts * brightness).sum()
     shot = (((values - before) * (values - after) - variance) / size**2 * usable * brightness).sum()
     follows_signal = (

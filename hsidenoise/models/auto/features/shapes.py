@@ -8,6 +8,7 @@ from hsidenoise.noise import column_medians
 
 SIGNATURE_WIDTH = 1.5  # bands, over which a signature's power is judged
 MAP_SMOOTHING = 0.15  # of the edge of the patch that found it
+MIN_FLANK, RARE_IMPULSES = 0.25, 0.01
 STRIPE_BAND_SHARE, STRIPE_WIDTH, STRIPE_ASPECT = 0.6, 1.0, 3.0
 
 
@@ -67,7 +68,7 @@ def is_stripe(picture: Image, signature: PerBand) -> bool:
     return bool(narrow < STRIPE_WIDTH and long > STRIPE_ASPECT * narrow)
 
 
-def without_impulses(spectra: Spectra, usable: Array) -> Spectra:
+def without_impulses(spectra: Spectra, usable: Array, impulse_share: PerBand) -> Spectra:
     """Spectra of unit noise in which a running median stands for each value that no neighbour supports."""
     filled = np.where(
         usable, spectra, _blur(spectra * usable, 1.2) / np.maximum(_blur(usable.astype("f4"), 1.2), 0.02)
@@ -76,4 +77,9 @@ def without_impulses(spectra: Spectra, usable: Array) -> Spectra:
     # A pixel far outside the subspace may be rough too. Impulses hit too few of its bands to move a median.
     steps = np.where(usable[:, 1:] & usable[:, :-1], np.abs(np.diff(spectra)), np.nan)
     tolerance = 3 * np.maximum(np.hypot(1, 0.25 * median), column_medians(steps.T)[0][:, None])
-    return np.where(usable & (np.abs(spectra - median) < tolerance), spectra, median)
+    # Where impulses are rare, they hardly come side by side, and the teeth of a comb have flanks.
+    beside = np.pad(spectra * usable, ((0, 0), (1, 1)))
+    flank = np.maximum(beside[:, :-2] * np.sign(spectra), beside[:, 2:] * np.sign(spectra))
+    supported = (np.abs(spectra) < 3) | (flank > np.maximum(MIN_FLANK * np.abs(spectra), 2))
+    supported &= impulse_share < RARE_IMPULSES
+    return np.where(usable & (supported | (np.abs(spectra - median) < tolerance)), spectra, median)
