@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from hsidenoise.models.auto.features import restore_features
+from hsidenoise.models.auto.features import restore_features, without_faint_features
 from hsidenoise.models.auto.spatial import FINE, ROUGH, filter_in_space
 from hsidenoise.models.auto.spectra import refine_spectra
 from hsidenoise.models.auto.uncertainty import error_variance
@@ -68,7 +68,9 @@ def denoise(problem: Problem) -> Solution:
     progress = _Progress(problem, work)
     fit = iterate(work, _rough_fit(work, sensor, progress), partial(filter_in_space, work, FINE))
     if fit.subspace.rank:
-        rebuild(work, fit, refine_spectra(work, fit, fit.images))
+        spectra = refine_spectra(work, fit, fit.images)
+        fit = replace(fit, images=without_faint_features(fit.images))
+        rebuild(work, fit, spectra)
     noise = replace(fit.noise, patterns=(*fixed.found, *fit.noise.patterns)) if fixed else fit.noise
     variance = error_variance(work, replace(fit, noise=noise)) if problem.wants_variance else None
     spikes = restore_features(work, fit, variance)

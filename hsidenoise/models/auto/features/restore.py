@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray, PerBand
+from hsidenoise.cube import Array, CubeArray, PerBand
 from hsidenoise.models.auto.features import scan, shapes
 from hsidenoise.models.auto.features.patches import patch_features
 from hsidenoise.models.auto.features.residual import standardised_residual
@@ -10,6 +10,21 @@ from hsidenoise.noise import Fit, Likelihood, Workspace, in_doubt
 
 IMPULSE_EVIDENCE = 1.6  # 2 would be the likelihood ratio, but a false alarm on impulses costs far more
 FEATURE_DOUBT = 0.15  # the variance of a restored value, over its square
+MAX_FAINT_Z = 70  # an image's norm over its noise; the filter keeps anything stronger
+FEW_PIXELS, IN_FEW_PIXELS = 0.05, 0.7  # a share of the pixels, and of an image's power
+
+
+def without_faint_features(images: Array) -> Array:
+    """Filtered eigen-images, less those that are a faint feature in a few pixels.
+
+    The filter has shrunk such a feature, and what it took is too little to be found. So all of it is left
+    to the residual, from which it comes back whole.
+    """
+    power = np.square(images).reshape(-1, images.shape[2])
+    total, kept = power.sum(0), np.ones(images.shape[2], bool)
+    faint, few = total < MAX_FAINT_Z**2, max(1, int(FEW_PIXELS * len(power)))
+    kept[faint] = np.partition(power[:, faint], -few, axis=0)[-few:].sum(0) <= IN_FEW_PIXELS * total[faint]
+    return images * kept
 
 
 def restore_features(work: Workspace, fit: Fit, variance: CubeArray | None) -> PerBand:
