@@ -5,7 +5,6 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import spectral
 from common import print_header, print_row
 from scipy.stats import mannwhitneyu
 
@@ -17,8 +16,10 @@ TRAINING_PIXELS, DRAWS = 5, 200
 
 
 def ace_area(cube: Array, signature: Array, targets: Array) -> str:
-    """The area under the ROC curve."""
-    scores = spectral.ace(cube, signature)
+    """The area under the ROC curve of the adaptive cosine estimator."""
+    mean, covariance = cube.mean((0, 1)), np.cov(cube.reshape(targets.size, -1).T)
+    pixels, target, inverse = cube - mean, signature - mean, np.linalg.pinv(covariance, hermitian=True)
+    scores = (pixels @ inverse @ target) ** 2 / (pixels @ inverse * pixels).sum(2)
     return (
         f"{mannwhitneyu(scores[targets], scores[~targets]).statistic / targets.sum() / (~targets).sum():.3f}"
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from hsidenoise.cube import CubeArray, CubeMask, Spectra
 from hsidenoise.noise.findings import Findings, findings_of
-from hsidenoise.noise.fit import Fit, fit_spectrally
+from hsidenoise.noise.fit import Fit, fit_spectrally, iterate, start_fit
 from hsidenoise.noise.observe import random_part
 from hsidenoise.noise.sensor import FixedPattern
 from hsidenoise.noise.subspace import Subspace
@@ -14,6 +14,7 @@ from hsidenoise.noise.workspace import Workspace
 from hsidenoise.threads import Pool
 
 MIN_MEAN_SIGMA = 1e-3
+SCATTERED_ITERATIONS = 6
 MAX_GAIN_ERROR = 0.5
 
 
@@ -40,8 +41,12 @@ def mean_sigma(spectra: Spectra, missing: Spectra, pool: Pool) -> float:
     cube, gaps = (
         each[: len(each) // rows * rows, seen].reshape(rows, -1, seen.sum()) for each in (spectra, missing)
     )
-    found = measure_noise(np.ascontiguousarray(cube), gaps, pool).findings
-    return max(float(found.sigma.mean()), MIN_MEAN_SIGMA)
+    # These pixels are no neighbours, so the first guess is poor, and scene would pass for correlated noise.
+    work = Workspace(np.ascontiguousarray(cube), gaps, pool)
+    fit = start_fit(work)
+    for _ in range(SCATTERED_ITERATIONS):
+        fit = iterate(work, fit)
+    return max(float(fit.noise.sigma.mean()), MIN_MEAN_SIGMA)
 
 
 def fixed_pattern(work: Workspace, fit: Fit, axis: int) -> FixedPattern | None:

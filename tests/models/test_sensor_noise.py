@@ -12,6 +12,7 @@ from scenes import degrade, psnr, sample, scene, unit
 import hsidenoise
 from hsidenoise import denoise, simulate_noise
 from hsidenoise.models.auto import learn
+from hsidenoise.noise.flags.photons import photon_size
 
 CLEAN = scene(72, 64, 40, seed=3)
 WHITE = degrade(CLEAN, 0.02, clip=False)
@@ -123,6 +124,12 @@ def test_impulses_on_a_dark_scene_are_no_photons(impulses):
     result, found = run(degrade(clean, 0.1, impulses))
     assert "few photons" not in found
     assert psnr(clean, result) > 36
+
+
+def test_a_fine_skewed_texture_is_no_photons():
+    texture = np.random.default_rng(0).gamma(2, 0.1, (64, 64, 1)) * np.linspace(0.5, 1, 40)
+    noisy = degrade(texture, 0.02, clip=False)
+    assert photon_size(noisy, np.ones(noisy.shape, bool)) is None
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 3), (2, 2, 1), (2, 2, 3)])

@@ -11,6 +11,7 @@ from hsidenoise.cube import CubeArray, CubeMask, PerBand
 
 MIN_SKEWNESS = 0.25  # 1/√λ; from 16 photons on, a Gaussian does as well
 MAX_PIXELS, MIN_PIXELS = 3000, 100
+MAX_SHARED = 0.25  # of the variance of the finest detail
 AGREEMENT = 1.8  # the factor by which two measures of a photon's size may differ
 
 
@@ -33,6 +34,10 @@ def photon_size(cube: CubeArray, valid: CubeMask) -> PerBand | None:
     # Counts thin out upwards: if a share p has the highest value, about p²/2 should have had a higher one.
     on_top = ((flat[at] == flat[at].max(0)) & usable).sum(0) / count
     if np.median(skew / variance**1.5) < MIN_SKEWNESS or np.median(count * on_top**2 / 2) > 2:
+        return None
+
+    # A fine texture is skewed too, but bands share it.
+    if np.square((detail / np.sqrt(1.5 * variance)).mean(1)).mean() > MAX_SHARED + 1 / bands:
         return None
 
     # A band's own third cumulant is too noisy, so all share one ratio to the variance over the mean.

@@ -50,7 +50,9 @@ def restore_features(work: Workspace, fit: Fit, variance: CubeArray | None) -> P
         scores = noise.decorrelated(np.clip(values[run] / allowance, -most, most))
         found = np.nonzero(windows.significance(scores, single_bands=False) > 1)
         if len(found[0]):
-            spectra = shapes.without_impulses(values[run][found], work.flags.valid[run][found], residual.impulse_share)
+            spectra = shapes.without_impulses(
+                values[run][found], work.flags.valid[run][found], residual.impulse_share
+            )
             features[run][found] += shapes.shrink_spectra(spectra)
         if features[run].any():
             sigma = likelihood.relative_sigma(work.estimate[run]) * residual.scale
