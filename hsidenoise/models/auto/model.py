@@ -26,7 +26,7 @@ from hsidenoise.noise import (
 
 # So few bands cannot predict each other well enough: they need their neighbours in space from the start.
 FEW_BANDS = 32
-MIN_DOUBT = 0.03  # of the values
+DOUBTS = (0.03, 0.35, 0.45)  # shares of the values, each of which is worth an iteration more
 FEW_BANDS_ITERATIONS = 6
 ITERATION_SHARE, FINE_SHARE = 0.1, 0.35  # of the time, for progress
 MAX_OVERSHOOT = 3  # standard deviations by which undoing the clipping may pass the values that were seen
@@ -50,7 +50,7 @@ def _rough_fit(work: Workspace, sensor: Sensor | None, progress: _Progress) -> F
     if work.cube.shape[2] > FEW_BANDS:
         fit = fit_spectrally(work, sensor, watch=progress)
         # Filtering in space sharpens the predictions, which matters only to values that are in doubt.
-        iterations = 1 if in_doubt(work, fit.noise) > MIN_DOUBT else 0
+        iterations = int(np.searchsorted(DOUBTS, in_doubt(work, fit.noise)))
     elif sensor:
         fit, iterations = start_fit(work, sensor.noise), FEW_BANDS_ITERATIONS
     else:
