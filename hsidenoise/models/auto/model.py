@@ -26,7 +26,7 @@ from hsidenoise.noise import (
 
 # So few bands cannot predict each other well enough: they need their neighbours in space from the start.
 FEW_BANDS = 32
-DOUBTS = (0.03, 0.35, 0.45)  # shares of the values, each of which is worth an iteration more
+DOUBTS = (0.03, 0.52)  # shares of the values, each of which is worth an iteration more
 FEW_BANDS_ITERATIONS = 6
 ITERATION_SHARE, FINE_SHARE = 0.1, 0.35  # of the time, for progress
 MAX_OVERSHOOT = 3  # standard deviations by which undoing the clipping may pass the values that were seen
