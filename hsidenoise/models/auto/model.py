@@ -69,7 +69,8 @@ def denoise(problem: Problem) -> Solution:
     fit = iterate(work, _rough_fit(work, sensor, progress), partial(filter_in_space, work, FINE))
     if fit.subspace.rank:
         spectra = refine_spectra(work, fit, fit.images)
-        fit = replace(fit, images=without_faint_features(fit.images))
+        if in_doubt(work, fit.noise) < DOUBTS[0]:  # or else the residual may not give them back
+            fit = replace(fit, images=without_faint_features(fit.images))
         rebuild(work, fit, spectra)
     noise = replace(fit.noise, patterns=(*fixed.found, *fit.noise.patterns)) if fixed else fit.noise
     variance = error_variance(work, replace(fit, noise=noise)) if problem.wants_variance else None
