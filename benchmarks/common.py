@@ -15,10 +15,17 @@ light = partial(hsidenoise.simulate_noise, gaussian=(0.01, 0.03), impulse=0.005,
 
 # A fresh parent, since a child starts out with its parent's peak memory on record.
 _TIMER = """
-import resource, subprocess, sys, time
+import contextlib, psutil, resource, subprocess, sys, threading, time
+sums = [0]
+def watch():
+    while not time.sleep(0.1):
+        with contextlib.suppress(psutil.Error):
+            sums.append(sum(each.memory_info().rss for each in psutil.Process().children(recursive=True)))
+threading.Thread(target=watch, daemon=True).start()
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(time.perf_counter() - start, max(largest, *sums))
 """
 
 
@@ -43,10 +50,10 @@ def mpsnr(clean: Array, result: Array) -> float:
 
 
 def timed(*words: object) -> tuple[float, float]:
-    """The seconds and the peak resident megabytes of a whole hsidenoise command."""
+    """The seconds and the peak resident megabytes of a whole hsidenoise command, with its workers."""
     command = [sys.executable, "-c", _TIMER, sys.executable, "-m", "hsidenoise", *map(str, words)]
     seconds, peak = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.split()[-2:]
-    return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return float(seconds), int(peak) / 1e6
 
 
 def print_header(*titles: str) -> None:
