@@ -68,6 +68,16 @@ def _holds_signal(images: Array) -> bool:
     return bool(ranked[-len(ranked) // 10 :].mean() - ranked[: len(ranked) // 2].mean() > MAX_AGREEMENT)
 
 
+def no_louder_than(images: Array, witness: Array, present: PixelMask) -> Array:
+    """An observation's `images`, with the loud pixels no louder than in the same pictures of the input.
+
+    Replacing a rare material's seeming outliers adds errors of its own, which are no noise of the sensor's.
+    """
+    power, most = (np.square(each).mean(2) for each in (images, witness))
+    most = MIN_RATIO * np.maximum(most, np.median(power[present]) / MIN_RATIO)
+    return images * np.sqrt(np.minimum(most / (power + 1e-30), 1))[..., None]
+
+
 def measure_noise_map(
     images: Array, brightness: Image, present: PixelMask, repeats: float
 ) -> tuple[Image | None, float]:

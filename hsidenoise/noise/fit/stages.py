@@ -8,6 +8,7 @@ value from all the others. `observe` judges each value against that prediction, 
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from hsidenoise.noise.model.mixture import MIN_SIGMA
 from hsidenoise.noise.model.noise import LineOffsets, NoiseModel
 from hsidenoise.noise.model.subspace import MAX_RANK, Subspace, mean_spectrum
 from hsidenoise.noise.model.whitening import Whitening
-from hsidenoise.noise.noise_map import measure_noise_map
+from hsidenoise.noise.noise_map import measure_noise_map, no_louder_than
 from hsidenoise.noise.outliers.elements import noisy_columns
 
 MAX_SETTLING, BRIDGING_ROUNDS = 3, 4  # iterations
@@ -40,18 +41,21 @@ def iterate(work: Workspace, fit: Fit, image_filter: ImageFilter | None = None) 
     return observe(work, update(work, fit, image_filter))
 
 
-def _components(work: Workspace, whitening: Whitening, choose: Callable[[int], slice]) -> Array:
-    """Pictures of some principal components of the whitened observation, the strongest being the first.
+def _components(
+    work: Workspace, whitening: Whitening, choose: Callable[[int], slice], cube: Array | None = None
+) -> Array:
+    """Pictures of some principal components of the whitened `cube` or observation, the strongest first.
 
     `choose` takes the number of those that a sample of the pixels can tell apart.
     """
-    mean = mean_spectrum(work.observation, work.present)
+    cube = work.observation if cube is None else cube
+    mean = mean_spectrum(cube, work.present)
     some = tuple(each[:: len(each) // SAMPLE_PIXELS | 1] for each in np.nonzero(work.present))
-    white = whitening.apply(work.observation[some] - mean) / np.sqrt(
+    white = whitening.apply(cube[some] - mean) / np.sqrt(
         work.noise_map[some][:, None], dtype=float
     )
     directions = np.linalg.eigh(white.T @ white)[1][:, ::-1][:, choose(min(len(mean), len(white) // 2))]
-    images = work.project(work.observation, mean, whitening.apply(np.eye(len(mean))) @ directions)
+    images = work.project(cube, mean, whitening.apply(np.eye(len(mean))) @ directions)
     return images * work.present[..., None]
 
 
@@ -64,9 +68,16 @@ def _map_noise(work: Workspace, fit: Fit, *, rough: bool) -> Fit:
     weakest = _components(work, fit.noise.whitening, beyond_the_signal)
     if work.gaps is not None:  # what stands in a gap has no noise
         weakest /= np.sqrt(1 - work.gaps.mean(2, keepdims=True, dtype=np.float32))
-    found, slope = measure_noise_map(
-        weakest, work.prediction.mean(2), work.present, fit.noise.correlation.repeats
+    measure = partial(
+        measure_noise_map,
+        brightness=work.prediction.mean(2),
+        present=work.present,
+        repeats=fit.noise.correlation.repeats,
     )
+    found, slope = measure(weakest)
+    if found is not None:
+        in_input = _components(work, fit.noise.whitening, beyond_the_signal, work.cube)
+        found, slope = measure(weakest := no_louder_than(weakest, in_input, work.present))
     was_even, usual = work.noise_map.max() == 1, np.median(work.noise_map[work.present])
     work.noise_map[...] = 1 if found is None else found
     # A robust fit has the variance of the usual pixel, which must stay as it is.
