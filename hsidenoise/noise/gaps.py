@@ -12,8 +12,10 @@ def mirror_sources(present: Array) -> tuple[Array, Array]:
 
     Mirroring keeps the scene's texture and the noise's independence, where repeating the edge would not.
     """
-    nearest = scipy.ndimage.distance_transform_edt(~present, return_distances=False, return_indices=True)
     place = np.indices(present.shape)
+    if present.all():
+        return place[0], place[1]
+    nearest = scipy.ndimage.distance_transform_edt(~present, return_distances=False, return_indices=True)
     mirrored = 2 * nearest - place + np.sign(place - nearest)
     for axis, length in enumerate(present.shape):
         folded = mirrored[axis] % (2 * length)

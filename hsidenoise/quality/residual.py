@@ -64,17 +64,18 @@ def scene_in_residual(
         return np.zeros(cube.shape[2]), np.zeros(cube.shape[2])
     row, column = (np.asarray(each)[:: len(each) // MAX_PIXELS | 1] + reach for each in inner)
 
-    def removed_at(i: int, j: int) -> Array:
+    parts = np.empty((3, len(row), cube.shape[2]), np.float32)
+    for part, (i, j) in zip(parts, ((0, 0), (reach, reach), (reach, -reach)), strict=True):
         at = row + i, column + j
-        return (cube[at] - result[at]) * ~missing[at]
-
-    sigma = np.maximum(np.quantile(np.abs(removed_at(0, 0)[::4]), 0.68, axis=0), 1e-9)
-    parts = [
-        np.clip(removed_at(*step) / sigma, -CLIP, CLIP).astype(np.float32)
-        for step in ((0, 0), (reach, reach), (reach, -reach))
-    ]
-    spread = np.maximum(parts[0].std(0), 1e-9)
-    here, *diagonals = ((each - each.mean(0)) / spread for each in parts)
+        np.subtract(cube[at], result[at], out=part)
+        part[missing[at]] = 0
+    sizes = np.sort(np.abs(parts[0, ::4].T))  # far quicker than NumPy's quantiles
+    sigma = np.maximum(sizes[:, int(0.68 * sizes.shape[1])], 1e-9)
+    parts /= sigma
+    np.clip(parts, -CLIP, CLIP, out=parts)
+    parts -= parts.mean(1, keepdims=True)
+    parts /= (spread := np.maximum(parts[0].std(0), 1e-9))
+    here, *diagonals = parts
     laplacian = 4 * result[row, column] - sum(
         result[row + i, column + j] for i, j in ((0, 1), (0, -1), (1, 0), (-1, 0))
     )

@@ -12,7 +12,7 @@ from hsidenoise.noise.model.likelihood import Likelihood
 from hsidenoise.noise.model.noise import NoiseModel
 from hsidenoise.noise.outliers.impulses import lone_outliers
 from hsidenoise.noise.outliers.rare import RarePixels, find_rare, has_many_outliers
-from hsidenoise.noise.outliers.spikes import MIN_FLANK, MIN_SPIKE_HEIGHT, find_spikes
+from hsidenoise.noise.outliers.spikes import MIN_FLANK, MIN_SPIKE_HEIGHT, find_spikes, has_flank
 
 FLANK = 2  # bands
 PATTERN_LEFT = 0.2  # of a pattern's amplitude, at worst
@@ -65,7 +65,10 @@ def _take_out_stripes(work: Workspace, values: CubeArray, far: CubeMask, noise: 
 def _take_out_spikes(values: CubeArray, far: CubeMask, suspects: PixelMask) -> PerBand:
     """Returns the number that peak in each band."""
     bands = values.shape[2]
-    at, added = find_spikes(values, None, np.ones(bands), suspects & (values.max(2) > MIN_SPIKE_HEIGHT))
+    high = np.unravel_index(np.flatnonzero(values > MIN_SPIKE_HEIGHT), values.shape)
+    flanked, is_wide = np.zeros(suspects.shape, bool), has_flank(values, high)
+    flanked[tuple(each[is_wide] for each in high[:2])] = True
+    at, added = find_spikes(values, None, np.ones(bands), suspects & flanked)
     values[at] *= added == 0
     far[at] &= added == 0
     wide = (added > MIN_FLANK * added.max(1, keepdims=True)).sum(1) > 2  # the others may be impulses

@@ -51,9 +51,7 @@ def _components(
     cube = work.observation if cube is None else cube
     mean = mean_spectrum(cube, work.present)
     some = tuple(each[:: len(each) // SAMPLE_PIXELS | 1] for each in np.nonzero(work.present))
-    white = whitening.apply(cube[some] - mean) / np.sqrt(
-        work.noise_map[some][:, None], dtype=float
-    )
+    white = whitening.apply(cube[some] - mean) / np.sqrt(work.noise_map[some][:, None], dtype=float)
     directions = np.linalg.eigh(white.T @ white)[1][:, ::-1][:, choose(min(len(mean), len(white) // 2))]
     images = work.project(cube, mean, whitening.apply(np.eye(len(mean))) @ directions)
     return images * work.present[..., None]
@@ -121,8 +119,7 @@ def _from_prediction(work: Workspace, fit: Fit, *, is_known: bool = False) -> Fi
             work.ignore(*noisy)
             is_enough = False
         fit = replace(fit, noise=replace(fit.noise, noisy=noisy))
-    fit = update(work, _bridge_gaps(work, fit))
-    return fit if is_enough else observe(work, reproject(work, fit))
+    return fit if is_enough else observe(work, reproject(work, update(work, _bridge_gaps(work, fit))))
 
 
 def start(work: Workspace, known: NoiseModel | None = None, iterations: int = 0) -> Fit:

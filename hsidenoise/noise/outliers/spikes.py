@@ -32,6 +32,16 @@ def _mirrored(places: Array, length: int) -> Array:
     return np.abs(length - 1 - np.abs(length - 1 - np.abs(places))) % length
 
 
+def has_flank(residual: CubeArray, at: tuple[Array, ...]) -> Array:
+    """Whether a neighbour shares each peak of a residual with unit noise. One alone is an impulse."""
+    beside = [
+        residual[*at[:axis], _mirrored(at[axis] + step, length), *at[axis + 1 :]]
+        for axis, length in enumerate(residual.shape)
+        for step in (-1, 1)
+    ]
+    return np.max(beside, axis=0) > np.maximum(MIN_FLANK * residual[at], 3)
+
+
 def find_spikes(
     cube: CubeArray, level: Array | None, sigma: Array, suspects: Array
 ) -> tuple[tuple[Array, Array], Spectra]:
@@ -39,7 +49,7 @@ def find_spikes(
 
     A spike is a narrow peak of `cube` − `level` that is high against both the noise's `sigma` and the
     spectrum's other peaks, and that the pixels all around do not have. With no `level`, the cube is a
-    residual, whose dips are no ground for a peak.
+    residual of unit noise, whose dips are no ground for a peak.
     """
     rows, columns, bands = cube.shape
 
@@ -59,14 +69,8 @@ def find_spikes(
         row, column = places[0][run], places[1][run]
         peaks = peaks_at(row, column) / sigma
         pixel, band = np.nonzero(peaks > MIN_SPIKE_HEIGHT)
-        # One value alone in a residual is an ordinary impulse. In a prediction, it is a spike's side lobe.
-        at, flank = (row[pixel], column[pixel]), peaks[pixel, band] * sigma[band] * MIN_FLANK
-        beside = [peaks[pixel, _mirrored(band + step, bands)] * sigma[band] for step in (-1, 1)]
-        for i, j in ((0, 1), (1, 0), (0, -1), (-1, 0)):
-            other = cube[_mirrored(at[0] + i, rows), _mirrored(at[1] + j, columns), band]
-            beside.append(other - cube[*at, band] + flank / MIN_FLANK)
-        wide = np.max(beside, axis=0) > np.maximum(flank, 3 * sigma[band])
-        if level is None:
+        if level is None:  # in a prediction, one value alone is a spike's side lobe
+            wide = has_flank(cube, (row[pixel], column[pixel], band))
             pixel, band = pixel[wide], band[wide]
         if not len(pixel):
             continue
