@@ -49,6 +49,17 @@ def has_many_outliers(values: CubeArray, outliers: CubeMask) -> PixelMask:
     return many
 
 
+def _crowded(hit: Array, rarity: Array) -> Array:
+    """The `hit` pixels among the rarest, as far down as hits are likeliest to crowd (Kulldorff 1997)."""
+    order = np.argsort(-rarity, kind="stable")
+    hits, pixels = np.cumsum(hit[order]), np.arange(1, len(hit) + 1)
+    inside, outside = hits / pixels, (hits[-1:] - hits) / np.maximum(len(hit) - pixels, 1)
+    likelihood = scipy.special.xlogy(hits, inside) + scipy.special.xlogy(hits[-1:] - hits, outside)
+    if not (is_crowd := inside > MIN_EXCESS * outside).any():
+        return np.zeros(len(hit), bool)
+    return hit & (rarity >= rarity[order[np.where(is_crowd, likelihood, -np.inf).argmax()]])
+
+
 def find_rare(power: Image, images: Array, outliers: CubeMask, present: PixelMask) -> RarePixels:
     """From the residual's mean square without outliers, the eigen-images, and the outliers.
 
@@ -61,7 +72,7 @@ def find_rare(power: Image, images: Array, outliers: CubeMask, present: PixelMas
     expected = (hit & ~rare).sum() * rare.sum() / max((present & ~rare).sum(), 1)
     if (hit & rare).sum() <= MIN_EXCESS * expected + 2 * np.sqrt(expected):
         return RarePixels(rare, leverage > ALONE, limit)
-    # A faint share of a rare material shows only in the bands in which the others have their outliers.
-    inside, outside = outliers[hit & rare].sum(0), outliers[hit & ~rare]
-    rare[hit & ~rare] = (outside & (inside > outside.sum(0))).any(1)
+    # A faint share of a rare material may show in its outliers alone.
+    others = present & ~rare
+    rare[others] = _crowded(hit[others], scipy.ndimage.maximum_filter(leverage, 3)[others])
     return RarePixels(rare, rare, limit)
