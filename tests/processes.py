@@ -1,5 +1,6 @@
 """The command in a process of its own, for signals and limits."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -8,6 +9,8 @@ COMMAND = [sys.executable, "-m", "hsidenoise"]
 
 
 def start(line, **options):
+    # A shell's background job ignores Ctrl-C, and would hand that down.
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen(
         [*COMMAND, *line.split()], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     )

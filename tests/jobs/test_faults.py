@@ -64,10 +64,7 @@ def test_an_interrupted_run_leaves_the_earlier_output(number, pair):
     hsidenoise.write("big.tif", degrade(scene(90, 90, 40), 0.1))
     hsidenoise.write("out.hdr", pair.clean)
     before = files()
-    process = start(
-        f"denoise big.tif out.hdr --overwrite {ENDLESS}",
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    process = start(f"denoise big.tif out.hdr --overwrite {ENDLESS}")
     assert "denoising" in process.stderr.readline()
     process.send_signal(number)
     assert process.communicate()[1] == "interrupted\n"

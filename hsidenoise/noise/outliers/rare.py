@@ -55,7 +55,8 @@ def _crowded(hit: Array, rarity: Array) -> Array:
     hits, pixels = np.cumsum(hit[order]), np.arange(1, len(hit) + 1)
     inside, outside = hits / pixels, (hits[-1:] - hits) / np.maximum(len(hit) - pixels, 1)
     likelihood = scipy.special.xlogy(hits, inside) + scipy.special.xlogy(hits[-1:] - hits, outside)
-    if not (is_crowd := inside > MIN_EXCESS * outside).any():
+    likelihood -= likelihood[-1:]  # that of hits which fall anywhere
+    if not (is_crowd := (inside > MIN_EXCESS * outside) & (likelihood > -np.log(FALSE_ALARMS))).any():
         return np.zeros(len(hit), bool)
     return hit & (rarity >= rarity[order[np.where(is_crowd, likelihood, -np.inf).argmax()]])
 
@@ -72,7 +73,9 @@ def find_rare(power: Image, images: Array, outliers: CubeMask, present: PixelMas
     expected = (hit & ~rare).sum() * rare.sum() / max((present & ~rare).sum(), 1)
     if (hit & rare).sum() <= MIN_EXCESS * expected + 2 * np.sqrt(expected):
         return RarePixels(rare, leverage > ALONE, limit)
-    # A faint share of a rare material may show in its outliers alone.
-    others = present & ~rare
-    rare[others] = _crowded(hit[others], scipy.ndimage.maximum_filter(leverage, 3)[others])
+    # A faint share of a rare material may show in its outliers alone: beside the rarest pixels, or as several
+    # in the bands in which those have theirs.
+    others, inside, outside = present & ~rare, outliers[hit & rare].sum(0), outliers[hit & ~rare]
+    rare[hit & ~rare] = (outside & (inside > outside.sum(0))).any(1) & (outside.sum(1) > 1)
+    rare[others] |= _crowded(hit[others], scipy.ndimage.maximum_filter(leverage, 3)[others])
     return RarePixels(rare, rare, limit)

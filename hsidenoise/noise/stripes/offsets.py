@@ -8,6 +8,7 @@ from hsidenoise.noise.lines import MIN_LINE_LENGTH
 MIN_PROBABILITY = 0.5
 MIN_SCORE = 12
 DISAGREEMENT = 3  # times the usual scatter of a line's parts; chance gives 3% of lines more
+MIN_ERROR = 0.001  # of a band's range
 PARTS = 4  # of a line, which must agree about a stripe
 
 
@@ -72,4 +73,6 @@ def stripe_offsets(measured: Array, variance: Array, spectra: Array) -> tuple[Ar
             scene = np.linalg.solve(normal, ((weights * measured) @ spectra)[..., None])[..., 0] @ spectra.T
             weights = 1 / (variance + 0.25 * (measured - scene) ** 2)
         offsets, chance = shrink_offsets(measured - scene, variance)
+    elif rank:  # so many spectra explain any line, and would never undo a false offset
+        offsets, chance = shrink_offsets(measured, variance + MIN_ERROR**2)
     return offsets, chance
