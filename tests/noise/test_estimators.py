@@ -6,11 +6,12 @@ from scenes import noisy_pair, rms
 from scipy import ndimage, optimize
 
 from hsidenoise.models.auto.features import shapes, without_faint_features
+from hsidenoise.models.auto.features.patches import patch_features
 from hsidenoise.noise import Whitening, find_determined
 from hsidenoise.noise.correlations.bands import noise_covariance
 from hsidenoise.noise.correlations.detail import measure_detail
 from hsidenoise.noise.fit.subspace import find_subspace, is_supported
-from hsidenoise.noise.noise_map import _non_negative_fit, measure_noise_map
+from hsidenoise.noise.noise_map import _non_negative_fit, measure_noise_map, no_louder_than
 from hsidenoise.noise.stripes import shared
 from hsidenoise.noise.stripes.leftover import leftover_offsets
 from hsidenoise.noise.stripes.offsets import stripe_offsets
@@ -56,6 +57,15 @@ def test_noise_is_mapped_only_where_brightness_does_not_explain_it():
     assert found[:18].mean() / found[22:].mean() == pytest.approx(9, rel=0.15)
 
 
+def test_noise_is_mapped_only_where_the_input_has_it_too():
+    plain, loud = white(64, 60, 16), white(64, 60, 16)
+    loud[:20] *= 5
+    brightness = np.linspace(0.05, 1, 60) * ALL
+    for witness, is_mapped in ((plain, False), (loud, True)):
+        found = measure_noise_map(no_louder_than(loud, witness, ALL), brightness, ALL, 1)[0]
+        assert (found is not None and found.max() > 4 * found.min()) == is_mapped
+
+
 def test_local_sums_find_a_direction_under_the_noises_edge():
     cube = white(64, 60, 48) + 0.06 * np.sin(np.arange(64, dtype="f4") / 8)[:, None, None]
     assert (subspace(cube).rank, subspace(cube, smooth=True).rank) == (0, 1)
@@ -75,6 +85,13 @@ def test_a_line_with_one_of_the_scenes_spectra_is_no_stripe():
     measured[45, 7] += 0.3
     offsets = stripe_offsets(measured, np.full(measured.shape, 1e-4), spectra)[0]
     assert np.argwhere(abs(offsets) > 0.1).tolist() == [[45, 7]]
+
+
+def test_among_many_spectra_only_a_line_that_can_be_seen_is_a_stripe():
+    measured = 1e-5 * white(60, 8)
+    measured[20, 3], measured[45, 7] = 5e-4, 0.02
+    offsets = stripe_offsets(measured, np.full(measured.shape, 1e-10), np.eye(8))[0]
+    assert np.argwhere(abs(offsets) > 1e-4).tolist() == [[45, 7]]
 
 
 def test_leftover_stripes_go_from_an_eigen_image_and_a_road_stays():
@@ -105,6 +122,14 @@ def test_a_thin_line_in_one_band_is_a_stripe_and_in_many_a_feature():
     line[2:13, 7] = 1
     assert shapes.is_stripe(line, np.eye(20)[4])
     assert not shapes.is_stripe(line, np.hanning(20))
+
+
+@pytest.mark.parametrize("is_trusted", [False, True])
+def test_a_thin_line_in_one_band_is_a_feature_in_trusted_pixels(is_trusted):
+    residual = white(64, 60, 20)
+    residual[20:32, 30, 7] += 30
+    features = patch_features(residual, ALL, ALL & is_trusted, 0, Whitening(np.ones(20)))[0]
+    assert (features[20:32, 30, 7].mean() > 20) == is_trusted
 
 
 def test_a_faint_spot_is_left_to_the_residual_unless_the_leading_image_has_it():

@@ -96,3 +96,25 @@ def test_outliers_are_trusted_only_where_they_crowd_into_rare_pixels(elsewhere):
     outliers[..., 9] = np.random.default_rng(0).random((60, 60)) < elsewhere
     rare = find_rare(power, np.ones((60, 60, 1), "f4"), outliers, np.ones((60, 60), bool))
     assert rare.mask[10, 10] and rare.trusted.any() == (not elsewhere)
+
+
+def test_outside_rare_pixels_a_lone_outlier_is_an_impulse_and_several_in_their_bands_are_not():
+    power, outliers = np.ones((60, 60)), np.zeros((60, 60, 30), bool)
+    power[10:50:8, 10:50:8], outliers[10:50:8, 10:50:8, 4] = 20, True
+    outliers[55, 5, 4] = outliers[55, 25, 4:6] = outliers[55, 45, 20:22] = True
+    rare = find_rare(power, np.ones((60, 60, 1), "f4"), outliers, np.ones((60, 60), bool))
+    assert rare.trusted[55, [5, 25, 45]].tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("crowds", [False, True])
+def test_lone_outliers_are_trusted_where_they_crowd_into_unusual_pixels(crowds):
+    rng, power, outliers = np.random.default_rng(0), np.ones((60, 60)), np.zeros((60, 60, 30), bool)
+    power[10:40:4, 10:50:4], outliers[10:40:4, 10:50:4, 4] = 20, True
+    images = rng.uniform(1, 1.1, (60, 60, 1)).astype("f4")
+    images[50:53] *= 2 if crowds else 1
+    images[58:] /= 2
+    outliers[51, ::6, 9] = True
+    if not crowds:
+        outliers[:, 2, 9] = np.arange(60) % 8 == 1
+    rare = find_rare(power, images, outliers, np.ones((60, 60), bool))
+    assert rare.trusted[10, 10] and rare.trusted[51, ::6].tolist() == 10 * [crowds]

@@ -69,7 +69,7 @@ def find_rare(power: Image, images: Array, outliers: CubeMask, present: PixelMas
     limit, leverage = noise_limit(power[present], outliers.shape[2]), _leverage(images, present)
     rare = (power > limit) | (leverage > min(ALONE, RARE_LEVERAGE * leverage[present].mean()))
     rare = scipy.ndimage.binary_dilation(rare, np.ones((3, 3)))
-    hit = outliers.any(2)
+    hit = np.asarray(outliers.any(2))
     expected = (hit & ~rare).sum() * rare.sum() / max((present & ~rare).sum(), 1)
     if (hit & rare).sum() <= MIN_EXCESS * expected + 2 * np.sqrt(expected):
         return RarePixels(rare, leverage > ALONE, limit)
