@@ -59,6 +59,8 @@ def distinct_lines(values: CubeArray, missing: CubeMask, axis: int) -> tuple[Arr
 
 def clip_far_values(cube: CubeArray) -> None:
     """Pull in values far outside their band's range, unless the bands beside them are too."""
+    if cube.max() <= 1.5 and cube.min() >= -0.5:  # far quicker than pixel by pixel
+        return
     wild = np.nonzero((cube.max(2) > 1.5) | (cube.min(2) < -0.5))
     for run in blocks(len(wild[0]), cube.shape[2]):
         at = wild[0][run], wild[1][run]
