@@ -15,6 +15,7 @@ from hsidenoise.noise.model.likelihood import MIN_VARIANCE
 
 MIN_IMAGES, MIN_PAIRS = 4, 200
 MAX_AGREEMENT = 0.25  # a correlation
+QUIET = 0.1  # a quantile
 NEIGHBOURHOOD = 5  # pixels across
 SHOT_ROUNDS, MAX_EXCESS = 4, 3.0
 MIN_RATIO = 2.0  # of variances; a smaller difference costs the filter next to nothing
@@ -74,7 +75,9 @@ def no_louder_than(images: Array, witness: Array, present: PixelMask) -> Array:
     Replacing a rare material's seeming outliers adds errors of its own, which are no noise of the sensor's.
     """
     power, most = (np.square(each).mean(2) for each in (images, witness))
-    most = MIN_RATIO * np.maximum(most, np.median(power[present]) / MIN_RATIO)
+    # The two are not of the very same components, so the quiet pixels set the scale.
+    most *= np.quantile(power[present], QUIET) / (np.quantile(most[present], QUIET) + 1e-30)
+    most = np.maximum(MIN_RATIO * most, np.median(power[present]))
     return images * np.sqrt(np.minimum(most / (power + 1e-30), 1))[..., None]
 
 

@@ -11,7 +11,7 @@ from hsidenoise.noise import Whitening, find_determined
 from hsidenoise.noise.correlations.bands import noise_covariance
 from hsidenoise.noise.correlations.detail import measure_detail
 from hsidenoise.noise.fit.subspace import find_subspace, is_supported
-from hsidenoise.noise.noise_map import _non_negative_fit, measure_noise_map, no_louder_than
+from hsidenoise.noise.noise_map import MIN_RATIO, _non_negative_fit, measure_noise_map, no_louder_than
 from hsidenoise.noise.stripes import shared
 from hsidenoise.noise.stripes.leftover import leftover_offsets
 from hsidenoise.noise.stripes.offsets import stripe_offsets
@@ -57,13 +57,13 @@ def test_noise_is_mapped_only_where_brightness_does_not_explain_it():
     assert found[:18].mean() / found[22:].mean() == pytest.approx(9, rel=0.15)
 
 
-def test_noise_is_mapped_only_where_the_input_has_it_too():
+def test_pixels_count_as_noisier_only_where_the_input_is_too():
     plain, loud = white(64, 60, 16), white(64, 60, 16)
     loud[:20] *= 5
-    brightness = np.linspace(0.05, 1, 60) * ALL
-    for witness, is_mapped in ((plain, False), (loud, True)):
-        found = measure_noise_map(no_louder_than(loud, witness, ALL), brightness, ALL, 1)[0]
-        assert (found is not None and found.max() > 4 * found.min()) == is_mapped
+    # Without a witness, 25 times the variance comes down to the least that is ever mapped.
+    for witness, ratio in ((plain, MIN_RATIO), (loud, 25), (loud / 10, 25)):
+        power = np.square(no_louder_than(loud, witness, ALL))
+        assert power[:20].mean() / power[20:].mean() == pytest.approx(ratio, rel=0.1)
 
 
 def test_local_sums_find_a_direction_under_the_noises_edge():
