@@ -18,7 +18,7 @@ FINE = (
 # Half the time for 0.05 to 0.1 dB, which suits a large scene.
 IN_TILES = (replace(FINE[0], group=800), FINE[1])
 FAINT_RANK, FAINT_EDGE = 3, 5  # a scene with so few images is faint, and needs larger patches
-LEADING = 16  # the images that get every pass; fainter ones only get the first of the last iteration
+LEADING = 24  # the images that get every pass; fainter ones only get the first of the last iteration
 
 
 def filter_in_space(passes: tuple[Pass, ...], work: Workspace, fit: Fit, pilot: Array) -> tuple[Array, Array]:
