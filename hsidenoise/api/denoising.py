@@ -7,11 +7,7 @@ from typing import Any, Literal, Protocol, TypeVar, Unpack, overload
 
 from hsidenoise.api.messages import for_python
 from hsidenoise.api.options import Options, cluster_of, request_of, selection_in, showing_options
-from hsidenoise.api.sources import (
-    Given,
-    Source,
-    masked_like,
-)
+from hsidenoise.api.sources import Given, Source, masked_like
 from hsidenoise.cube import Array, Cube
 from hsidenoise.errors import UsageError
 from hsidenoise.io import check_is_scene

@@ -61,17 +61,14 @@ class Workspace:
         self.runs = blocks(rows, columns * bands)  # of rows, for work that stays in the cache
         self.flags = flag_values(cube, missing, pool, may_count_photons=not known or known.may_count_photons)
         self.present = np.asarray(self.flags.valid.any(2))
-        self.gaps = (
-            None if missing is None else missing & self.present[..., None]
-        )  # in pixels that have values
+        # What is missing in the pixels that have values.
+        self.gaps = None if missing is None else missing & self.present[..., None]
         if self.gaps is not None and not self.gaps.any():
             self.gaps = None
         self.extremes = self.cube.min(0).min(0), self.cube.max(0).max(0)
         self.estimate = np.empty(cube.shape, cube.dtype)  # of the signal
         self.prediction = np.empty(cube.shape, cube.dtype)  # of each value, from all the others
-        self.observation = np.empty(
-            cube.shape, cube.dtype
-        )  # the cube as it would be under Gaussian noise alone
+        self.observation = np.empty(cube.shape, cube.dtype)  # the cube under Gaussian noise alone
         self.noise_map = np.ones((rows, columns), np.float32)  # the variance, beside what brightness explains
         self.pixel_variance = np.ones((rows, columns), np.float32)  # all of it, relative to its mean
         self.outliers = np.zeros((rows, columns), np.float32)  # each pixel's share of them

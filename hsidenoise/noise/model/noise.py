@@ -10,6 +10,7 @@ from hsidenoise.noise.model.mixture import Mixture
 from hsidenoise.noise.model.whitening import Whitening
 
 AXIS_TOLERANCE = 0.3  # degrees
+MIN_COUNT_SIGMA = 0.03  # of a band's range; a thousand photons at the top of it would give that
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,6 @@ class LineOffsets:
     @classmethod
     def guessed(cls, offsets: list[PerLine]) -> "LineOffsets":
         return cls(tuple(offsets), tuple(np.zeros(each.shape) for each in offsets))
-
-
-MIN_COUNT_SIGMA = 0.03  # of a band's range; a thousand photons at the top of it would give that
 
 
 @dataclass(frozen=True, kw_only=True)

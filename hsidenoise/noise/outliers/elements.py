@@ -23,9 +23,8 @@ def noisy_columns(sigma: PerBand, cube: CubeArray, estimate: CubeArray, usable: 
     power = (np.minimum(change * change / 2, MAX_SQUARE) * both).sum(0) / np.maximum(count, 1)
     beside = scipy.ndimage.median_filter(power, (MAX_RUN + 1, 1), mode="mirror")
     ratio = power / np.maximum(beside, 1)
-    ratio /= np.maximum(
-        np.quantile(ratio, 0.7, axis=1, keepdims=True), 1
-    )  # a rare material errs in many bands
+    # A rare material errs in many bands.
+    ratio /= np.maximum(np.quantile(ratio, 0.7, axis=1, keepdims=True), 1)
     by_chance = SIGNIFICANT * np.sqrt(MAX_SQUARE / 2 / np.maximum(count, 1))
     return (count >= MIN_LINE_LENGTH / 2) & (ratio > np.maximum(NOISY_RATIO, 1 + by_chance))
 

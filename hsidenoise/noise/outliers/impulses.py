@@ -24,9 +24,8 @@ def _support(values: CubeArray, at: tuple[Array, ...], steps: list[tuple[int, in
             [(each >= 0) & (each < n) for each, n in zip(there, values.shape, strict=True)]
         )
         other = values[tuple(each * inside for each in there)]
-        agreeing += (
-            inside & (other / own > AGREEMENT) & (other != own)
-        )  # a repeated pixel is no second witness
+        # A repeated pixel is no second witness.
+        agreeing += inside & (other / own > AGREEMENT) & (other != own)
     return agreeing
 
 

@@ -9,9 +9,9 @@ from hsidenoise.cube import Array, Window
 
 OVERLAP = 16
 MIN_EDGE = 32
-# Larger tiles are no better, and the tensor models' time per pixel grows with the edge.
 STRIP_PIXELS = 36_000
 USUAL_THREADS = (2, 4)
+# Larger tiles are no better, and the tensor models' time per pixel grows with the edge.
 BEST_PIXELS = 256 * 256
 
 
