@@ -1,3 +1,3 @@
-from hsidenoise.cli.main import main
+from hsidenoise.cli.main import run
 
-raise SystemExit(main())
+raise SystemExit(run())

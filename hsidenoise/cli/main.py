@@ -1,5 +1,6 @@
 """The command line's entry point, and its exit codes."""
 
+import gc
 import inspect
 import io
 import os
@@ -17,6 +18,7 @@ from hsidenoise.version import __version__
 
 COMMANDS = (denoise, info, evaluate, profile, simulate_noise, compare)
 FAILED, BAD_USAGE, INTERRUPTED = 1, 2, 130
+RARELY = 1000  # collections of young objects for each full one
 
 
 def _without_flag_types(parameters: list[Any]) -> list[Any]:
@@ -98,3 +100,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, earlier)
     return 0
+
+
+def run() -> int:
+    """`main` as a whole process. Full garbage collections, during imports and at exit, cost it 0.3 s."""
+    gc.set_threshold(*gc.get_threshold()[:2], RARELY)
+    code = main()
+    gc.freeze()
+    return code
