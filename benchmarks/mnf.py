@@ -4,18 +4,19 @@ import argparse
 import subprocess
 import sys
 import tempfile
-import time
+import timeit
 from pathlib import Path
 
 from common import light, load, mirrored, mpsnr, print_header, print_row, timed
 from spectral import envi
 
 SCALE = 10_000
+RUNS = 3  # the quickest counts, since a first run pays for fresh memory
 SCRIPT = """
 import sys, spectral
 cube = spectral.open_image(sys.argv[1]).load()
 transform = spectral.mnf(spectral.calc_stats(cube), spectral.noise_from_diffs(cube))
-spectral.envi.save_image(sys.argv[2], transform.denoise(cube, num=20).round(), dtype="int16")
+spectral.envi.save_image(sys.argv[2], transform.denoise(cube, num=20).round(), dtype="int16", force=True)
 """
 
 
@@ -27,9 +28,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         source, target = f"{folder}/in.hdr", f"{folder}/out.hdr"
         envi.save_image(source, (SCALE * light(clean)).round(), dtype="int16", interleave="bil")
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", SCRIPT, source, target], check=True)
-        theirs = time.perf_counter() - start
+        command = [sys.executable, "-c", SCRIPT, source, target]
+        theirs = min(timeit.repeat(lambda: subprocess.run(command, check=True), number=1, repeat=RUNS))
 
         def report(name: str, seconds: float) -> None:
             score = mpsnr(clean, envi.open(target).open_memmap() / SCALE)
@@ -38,7 +38,8 @@ def main() -> None:
         print_header("", "MPSNR", "seconds", "over Spectral Python")
         report("Spectral Python, 20 components", theirs)
         for options in ("--model mnf", "--threads 2", "--threads 1"):
-            report(f"`{options}`", timed("denoise", source, target, "-q", "--overwrite", *options.split())[0])
+            arguments = "denoise", source, target, "-q", "--overwrite", *options.split()
+            report(f"`{options}`", min(timed(*arguments)[0] for _ in range(RUNS)))
 
 
 if __name__ == "__main__":
