@@ -74,7 +74,7 @@ def patch_features(
         signature = whitening.undo(signature * np.clip(refit, 1, MAX_REFIT))
         feature = inflation * picture[..., None] * signature
         part -= feature
-        features[area] += (
-            feature * trusted[area][..., None] if shapes.is_stripe(picture, signature) else feature
-        )
+        if shapes.is_stripe(picture, signature):
+            feature *= trusted[area][..., None]
+        features[area] += feature
     return features, strictness
