@@ -42,6 +42,8 @@ def summary_line(target: Path, record: "RunRecord") -> str:
     checked = (row for row in record.bands if row.has_signal is not False)
     if shares := [row.scene_in_residual for row in checked if row.scene_in_residual is not None]:
         line += f"; at most {max(shares):.0%} of what a band lost is scene"
+    if record.mean_gain is not None:
+        line += f"; gain about {record.mean_gain:.1f} dB"
     notes = [f"Found {'; '.join(summary.found)}."] if summary.found else []
     notes += [record.no_signal_text] if summary.without_signal else []
     notes += ["Next to nothing was removed."] if record.doubts.removed_little else []
@@ -69,6 +71,10 @@ def summary_rows(record: "RunRecord", reports: Sequence[Path]) -> list[tuple[str
     pages = [each for each in reports if each.suffix.lower() == ".html"] or reports
     rows = [
         ("noise", _noise(record)),
+        (
+            "gain",
+            f"about {record.mean_gain:.1f} dB, as the bands' mean" if record.mean_gain is not None else "",
+        ),
         *(("found", each) for each in summary.found),
         ("filled", counted(record.filled, "value") if record.filled else ""),
         ("dropped" if record.drops_bands else "skipped", record.skipped_in_words),

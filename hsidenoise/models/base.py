@@ -12,7 +12,7 @@ from hsidenoise.threads import Pool
 
 if TYPE_CHECKING:
     from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, PerBand
-    from hsidenoise.noise import Findings, Stripes
+    from hsidenoise.noise import Bound, Findings, Stripes
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Problem:
     pool: Pool = field(default_factory=Pool)
     on_step: Callable[[Step], None] = lambda step: None
     learnt: Any = None  # what the model's own `learn` made of the whole scene, for this tile
+    bound: Bound | None = None  # on the noise; a cube of very few pixels has none
     stripes: Stripes = "auto"
     zero: Any = 0.0  # the value that stands for no light, in all bands or in each
     wants_random: bool = False
@@ -58,6 +59,7 @@ class Solution:
     findings: Findings | None = None
     random: CubeArray | None = None  # the Gaussian or photon noise that was removed
     variance: CubeArray | None = None  # of each value's error
+    error: PerBand | None = None  # the mean of that variance in each band, if the model can tell it cheaply
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,10 @@ class Sampler(Protocol):
 
     @property
     def zero(self) -> PerBand: ...
+
+    @property
+    def bound(self) -> Bound | None:
+        """On the noise of the `mosaic`, in its bands."""
 
     def squares(self, count: int, edge: int) -> Iterator[Sample]:
         """Squares from all over the scene."""

@@ -1,8 +1,12 @@
 """The noise in a cube: its model, its estimators, and the fit that all models share."""
 
+from hsidenoise.noise.bound.check import Shares, give_back_signal, has_picture, signal_in_removed
+from hsidenoise.noise.bound.predictor import Bound
+from hsidenoise.noise.bound.structure import noise_bound
 from hsidenoise.noise.correlations.bands import shared_noise
 from hsidenoise.noise.correlations.detail import mixed_differences
 from hsidenoise.noise.correlations.determined import Determined, find_determined
+from hsidenoise.noise.correlations.grids import repeated_rows
 from hsidenoise.noise.fit.bridge import widen_across_gaps
 from hsidenoise.noise.fit.findings import Findings, findings_of
 from hsidenoise.noise.fit.glance import lines_at_a_glance
@@ -25,30 +29,43 @@ from hsidenoise.noise.gains.find import LineGains, find_gains, gains_at
 from hsidenoise.noise.gains.steps import group_brightness
 from hsidenoise.noise.gaps import fill_gaps, mirror_sources
 from hsidenoise.noise.lines import MAD, MAX_RUN, clip_in_place
+from hsidenoise.noise.model.mixture import MIN_SIGMA
 from hsidenoise.noise.model.noise import NoiseModel, Pattern
 from hsidenoise.noise.model.whitening import Whitening
+from hsidenoise.noise.neighbourhoods import PATCH, complete_pixels, neighbourhoods, precision_of
+from hsidenoise.noise.outliers.flags import flag_values
 from hsidenoise.noise.outliers.impulses import without_impulses
+from hsidenoise.noise.outliers.spatial import without_spatial_impulses
 from hsidenoise.noise.stripes.choice import SAME_ANGLE, Stripes, allows
+from hsidenoise.noise.stripes.leftover import line_patterns
+from hsidenoise.noise.weak_texture import PIXELS_A_BAND, NoiseLevel, noise_level, shows_noise_level
 
 __all__ = [
     "MAD",
     "MANY_LOST",
     "MAX_RUN",
+    "MIN_SIGMA",
+    "PATCH",
+    "PIXELS_A_BAND",
     "SAME_ANGLE",
+    "Bound",
     "Determined",
     "Findings",
     "Fit",
     "FixedPattern",
     "LineGains",
+    "NoiseLevel",
     "NoiseModel",
     "Pattern",
     "Residual",
     "Sensor",
+    "Shares",
     "Stripes",
     "Whitening",
     "Workspace",
     "allows",
     "clip_in_place",
+    "complete_pixels",
     "fill_gaps",
     "filtered",
     "find_determined",
@@ -56,27 +73,39 @@ __all__ = [
     "findings_of",
     "fit_spectrally",
     "fixed_pattern",
+    "flag_values",
     "gains_at",
     "give_back",
+    "give_back_signal",
     "group_brightness",
+    "has_picture",
     "iterate",
     "joined",
+    "line_patterns",
     "lines_at_a_glance",
     "mean_sigma",
     "measure_correlations",
     "measure_noise",
     "mirror_sources",
     "mixed_differences",
+    "neighbourhoods",
+    "noise_bound",
+    "noise_level",
+    "precision_of",
     "put_back_lines",
     "random_part",
     "rebuild",
     "remove_stripes",
+    "repeated_rows",
     "settle",
     "shared_noise",
+    "shows_noise_level",
+    "signal_in_removed",
     "standardised_residual",
     "start",
     "start_from_scene",
     "value_weights",
     "widen_across_gaps",
     "without_impulses",
+    "without_spatial_impulses",
 ]

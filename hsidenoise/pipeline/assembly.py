@@ -29,7 +29,7 @@ class Summary:
     model: str
     parameters: Mapping[str, Any]
     shape: tuple[int, int, int]
-    sigma: float | None  # the bands' mean Gaussian level, as given or measured
+    sigma: float | None  # the mean Gaussian level of the bands with signal, as given or measured
     skipped: Mapping[int, str]
     tiles: int
     steps: int
@@ -40,6 +40,8 @@ class Summary:
     # For each band, as a share of what was removed.
     scene_in_residual: tuple[float | None, ...] = field(default=(), repr=False)
     without_signal: tuple[int, ...] = ()  # bands that hold nothing but noise
+    # For each band, an estimate of 10·log10 of the input's squared error over the result's.
+    gain_db: tuple[float | None, ...] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +60,11 @@ class RunRecord:
     run: str = ""  # a digest of the input and the options, by which --resume knows a report
     spare_bytes: float = math.inf  # of memory, for a report
     drops_bands: bool = False  # whether the output lacks the bands that were skipped
+
+    @property
+    def mean_gain(self) -> float | None:
+        gains = [each for each in self.summary.gain_db or () if each is not None]
+        return sum(gains) / len(gains) if gains else None
 
     @property
     def fate_of_skipped(self) -> str:
@@ -127,11 +134,12 @@ def assemble(
         progress("writing", number / len(parts))
 
     table = totals.table(source.meta, scene.skipped, scene.job.scaling.span)
-    levels = [row.sigma for row in table if row.sigma is not None]
+    levels = [row.sigma for row in table if row.sigma is not None and row.has_signal]
     live = np.flatnonzero(scene.live).tolist()
     in_words = partial(describe, table, totals.patterns, live, scene.job.scaling.span, scene.job.stripes)
     with counting_from(1):  # as reports do, whoever asked for them
         artefacts = in_words()
+    gains = tuple(row.gain_db for row in table)
     summary = Summary(
         model=scene.job.model,
         parameters=dict(scene.job.parameters),
@@ -146,6 +154,7 @@ def assemble(
         found=tuple(each.text for each in artefacts),
         scene_in_residual=tuple(row.scene_in_residual for row in table),
         without_signal=tuple(row.band for row in table if row.has_signal is False),
+        gain_db=gains if any(each is not None for each in gains) else None,
     )
     return RunRecord(
         summary=summary,
@@ -153,7 +162,7 @@ def assemble(
         artefacts=artefacts,
         doubts=weigh_doubts(scene, table, in_words(), totals),
         resumed=plan.resumed,
-        noise_left=totals.noise_left(scene.job.strength),
+        noise_left=totals.noise_left,
         removed=float(totals.removed.mean()),
         filled=filled,
         spare_bytes=plan.spare_bytes,

@@ -24,9 +24,9 @@ Call = tuple[int, tuple[Job, CubeArray, CubeMask, Window, int]]  # a tile's numb
 
 
 def _informed(plan: Plan, check: Callable[[], None]) -> Job:
-    """The job, with what its model learns from the whole scene. A lone tile sees that scene anyway."""
+    """The job, with what its model and its check learn from the scene. A lone tile sees all of that."""
     scene, model = plan.scene, MODELS[plan.scene.job.model]
-    if not model.learn or len(plan.tiles) in (1, plan.resumed):
+    if len(plan.tiles) in (1, plan.resumed):
         return scene.job
     disk, job = plan.store if isinstance(plan.store, DiskStore) else None, scene.job
     sampler = SceneSampler(
@@ -34,8 +34,12 @@ def _informed(plan: Plan, check: Callable[[], None]) -> Job:
     )
     is_sampled = job.measure and model.per_pixel and math.prod(scene.source.shape) > MAX_MEASURED_VALUES
     with thread_pool(plan.threads, uses_scipy=is_sampled or not model.per_pixel) as pool:
-        learnt = (disk and disk.earlier_learnt()) or model.load(model.learn)(sampler, pool, **job.parameters)
-        if is_sampled and (mosaic := sampler.mosaic()) and mosaic.bands.all():
+        if mosaic := sampler.mosaic():
+            job = replace(job, bound=sampler.bound, bounded=mosaic.bands)
+        learnt = disk.earlier_learnt() if disk else None
+        if model.learn and not learnt:
+            learnt = model.load(model.learn)(sampler, pool, **job.parameters)
+        if is_sampled and mosaic and mosaic.bands.all():
             job = replace(job, sampled=measure_noise(mosaic.cube, mosaic.missing, pool).findings)
     if disk:
         disk.learnt = learnt

@@ -11,8 +11,7 @@ from hsidenoise.pipeline.noise_table import BandNoise, NoiseTotals
 from hsidenoise.pipeline.scene import Scene
 from hsidenoise.wording import bands_text
 
-# A band draws a warning when this share of what was removed is signal, and that is this share of its range.
-MAX_SCENE_SHARE, MIN_LOST_SCENE = 0.25, 0.003
+MAX_SCENE_SHARE = 0.25  # of what was removed from a band; from twice this, it is worse than its input
 MIN_COUNT_NOISE = 2.0  # stored units; under it, the result's own error is about that of rounding
 # What is removed from most bands is next to nothing under this share of their noise, or of their range.
 MIN_OF_NOISE, MIN_OF_RANGE = 0.4, 4e-5
@@ -35,12 +34,9 @@ class Doubts:
     removed_little: bool = False
 
 
-def _lossy_bands(scene: Scene, rows: list[BandNoise], totals: NoiseTotals) -> tuple[int, ...]:
+def _lossy_bands(scene: Scene, rows: list[BandNoise]) -> tuple[int, ...]:
     lossy = [
-        row
-        for row, lost in zip(rows, totals.lost_scene, strict=True)
-        if (row.scene_in_residual or 0) > MAX_SCENE_SHARE and lost > MIN_LOST_SCENE
-        if row.has_signal is not False
+        row for row in rows if (row.scene_in_residual or 0) > MAX_SCENE_SHARE and row.has_signal is not False
     ]
     bands = tuple(row.band for row in lossy)
     if lossy:
@@ -83,7 +79,7 @@ def weigh_doubts(
     _warn_of_rounded_photons(scene, rows)
     least = [max(MIN_OF_NOISE * (row.sigma or 0), MIN_OF_RANGE) for row in rows]
     return Doubts(
-        lossy_bands=_lossy_bands(scene, rows, totals),
+        lossy_bands=_lossy_bands(scene, rows),
         pixels=tuple(ChangedPixel(int(a), int(b), c, bool(d)) for a, b, c, d in totals.changed.tolist()),
         has_unasked_lines=bool(_unasked_lines(scene, artefacts)),
         removed_little=totals.is_checked and bool(np.mean(totals.removed < least) > 0.5),

@@ -1,5 +1,6 @@
 """Each band's noise, gathered from the findings of all tiles."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,6 +24,10 @@ LINES = {
     "noisy_rows": 0,
 }
 _MEANS = ("impulse_share", "gain_error", "band_correlation", "pixel_correlation", "noise_contrast")
+# The chance that a listed stripe is none. Among more lines and bands it must be smaller, so that false alarms
+# do not grow with the cube. This is Bonferroni's correction, squared since a line's error is known roughly.
+MAX_DOUBT, FEW_LINES = 0.05, 500
+MIN_PICTURE = 0.1  # of the scene
 SAME_PERIOD = 1.3  # a ratio
 # Of the noise's variance. The lower one holds for scenes that are flat, or faint in every band.
 MIN_SIGNAL, MIN_OVER_USUAL_SIGNAL = 0.05, 0.02
@@ -55,6 +60,7 @@ class BandNoise:
     has_signal: bool | None = None
     interpolated: bool | None = None
     noise_contrast: float | None = None
+    gain_db: float | None = None
 
 
 def _alike(first: Pattern, second: Pattern) -> bool:
@@ -78,6 +84,8 @@ class NoiseTotals:
                 "variance",
                 "photon",
                 "lit",
+                "has_picture",
+                "input_error",
                 "error",
                 "removed",
                 "scene",
@@ -93,9 +101,8 @@ class NoiseTotals:
     def add_tile(self, tile: Tile, outcome: Outcome) -> None:
         counts = outcome.counts
         self.solved += counts
-        if outcome.removed_variance is not None and outcome.scene_variance is not None:
-            self.sums["removed"] += counts * outcome.removed_variance
-            self.sums["scene"] += counts * outcome.scene_variance
+        for name, each in vars(outcome.judged).items() if outcome.judged else ():
+            self.sums[name] += counts * each
         if outcome.changed is not None:
             self.changed = ranked(np.vstack([self.changed, outcome.changed]))
         if not (found := outcome.findings):
@@ -103,14 +110,14 @@ class NoiseTotals:
         self.counts += counts
         self.spikes += found.spikes
         values = {"variance": found.sigma**2, "photon": found.photon, "lit": found.photon > 0}
-        values["error"] = found.error**2
         for name, each in (
             values | {name: getattr(found, name) for name in ("signal", "determined", *_MEANS)}
         ).items():
             self.sums[name] += counts * each
         for name, axis in LINES.items():
             # A line is listed when over a quarter of the tiles along it found it.
-            self.votes[name][tile.window[axis]] += np.where(getattr(found, name), 3, -1).astype(np.int16)
+            is_found = getattr(found, name) > 1 - MAX_DOUBT / max(self.votes[name].size / FEW_LINES, 1) ** 2
+            self.votes[name][tile.window[axis]] += np.where(is_found, 3, -1).astype(np.int16)
         for pattern in found.patterns:
             if not (known := next((each for each in self._patterns if _alike(each, pattern)), None)):
                 self._patterns.append(known := replace(pattern, level=np.zeros(len(counts))))
@@ -130,21 +137,16 @@ class NoiseTotals:
         ]
 
     @property
-    def lost_scene(self) -> PerBand:
-        """Its standard deviation, as a share of each band's range."""
-        return np.sqrt(self.sums["scene"] / np.maximum(self.solved, 1))
-
-    @property
     def removed(self) -> PerBand:
         """The standard deviation of what was removed, as a share of each band's range."""
         return np.sqrt(self.sums["removed"] / np.maximum(self.solved, 1))
 
-    def noise_left(self, strength: float) -> float | None:
+    @property
+    def noise_left(self) -> float | None:
         """In the result, as the bands' mean share of their range. None where the model cannot tell."""
         if not self.sums["error"].any():
             return None
-        variance = self.sums["error"] + (1 - strength) ** 2 * self.sums["variance"]
-        return float(np.sqrt(variance / np.maximum(self.counts, 1))[self.counts > 0].mean())
+        return float(np.sqrt(self.sums["error"] / np.maximum(self.solved, 1))[self.solved > 0].mean())
 
     @property
     def is_checked(self) -> bool:
@@ -155,12 +157,14 @@ class NoiseTotals:
     def has_signal(self) -> BandMask:
         ratio = self.sums["signal"] / np.maximum(self.sums["variance"], 1e-30)
         usual = np.quantile(ratio[self.counts > 0], 0.75)
-        return (ratio >= min(MIN_SIGNAL, MIN_OVER_USUAL_SIGNAL * usual)) | (usual < MIN_SIGNAL)
+        has_picture = self.sums["has_picture"] > MIN_PICTURE * self.solved
+        return (ratio >= min(MIN_SIGNAL, MIN_OVER_USUAL_SIGNAL * usual)) | (usual < MIN_SIGNAL) | has_picture
 
     def _measures(self, live: int, span: float, zero: float) -> dict[str, Any]:
         count, sums = self.counts[live], {name: float(each[live]) for name, each in self.sums.items()}
         found: dict[str, Any] = {
-            "scene_in_residual": sums["scene"] / sums["removed"] if sums["removed"] else None
+            "scene_in_residual": sums["scene"] / sums["removed"] if sums["removed"] else None,
+            "gain_db": 10 * math.log10(sums["input_error"] / sums["error"]) if sums["error"] else None,
         }
         if not count:
             return found

@@ -19,11 +19,13 @@ from hsidenoise.pipeline.checks import check_size, check_type
 from hsidenoise.pipeline.codes import survey_without_codes
 from hsidenoise.pipeline.settings import Settings
 from hsidenoise.pipeline.survey import Progress, Survey, silent, warn_of_fill
-from hsidenoise.pipeline.task import Job, Scaling, robust_scaling
+from hsidenoise.pipeline.task import Job, SceneSampler, robust_scaling
+from hsidenoise.pipeline.tiling.store import VERSION
 from hsidenoise.threads import thread_pool
 from hsidenoise.version import __version__
 
 PLACES = 256
+SIGMA_EDGE = 90  # pixels, of the mosaic that bounds the noise
 SIGMA_PIXELS, MIN_SIGMA_PIXELS = 4096, 16
 
 
@@ -47,15 +49,17 @@ class Scene:
         return self.job.dtype
 
 
-def _measure_sigma(name: str, found: Survey, live: BandMask, scaling: Scaling, threads: int | None) -> float:
-    sample = found.sample[:, live]
+def _measure_sigma(sampler: SceneSampler, found: Survey, threads: int | None) -> float:
+    sample, scaling = found.sample[:, sampler.live], sampler.job.scaling
     sample = sample[~np.isnan(sample).all(1)]
     if len(sample) < MIN_SIGMA_PIXELS:
-        raise HsiError(f"{name} has too few valid pixels to measure its noise. Pass --sigma.")
+        raise HsiError(f"{sampler.source.name} has too few valid pixels to measure its noise. Pass --sigma.")
     sample = sample[np.random.default_rng(0).permutation(len(sample))[:SIGMA_PIXELS]]
-    missing = np.isnan(sample)
+    missing, most = np.isnan(sample), np.full(sample.shape[1], np.inf)
     with thread_pool(threads) as pool:
-        return float(f"{mean_sigma(scaling.apply(sample, missing), missing, pool):.3g}")
+        if (mosaic := sampler.mosaic()) and sampler.bound:
+            most[mosaic.bands] = sampler.bound.variance
+        return float(f"{mean_sigma(scaling.apply(sample, missing), missing, most, pool):.3g}")
 
 
 def _valid_places(found: Survey, live: BandMask) -> tuple[tuple[int, int], ...]:
@@ -76,13 +80,11 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
     dtype = source.dtype if settings.dtype is None else settings.dtype
     check_size(source, found, skipped, settings.model)
     check_type(source, found, dtype)
-    scaling, sigma = robust_scaling(found, live), settings.sigma
-    if model.needs_sigma and not sigma:
-        sigma = _measure_sigma(source.name, found, live, scaling, settings.threads)
+    scaling, places = robust_scaling(found, live), _valid_places(found, live)
     job = Job(
         model=settings.model,
         parameters=settings.parameters,
-        sigma=sigma,
+        sigma=settings.sigma,
         scaling=scaling,
         zero=scaling.of(stored_zero(source.meta, source.shape[2])[live]),
         dtype=dtype,
@@ -93,8 +95,12 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
         masks_with_zero=found.masks_with_zero,
         fill=None if found.fill is None or np.isnan(found.fill[live]).all() else found.fill[live],
     )
+    if model.needs_sigma and not job.sigma:
+        edges = min(source.shape[0], SIGMA_EDGE), min(source.shape[1], SIGMA_EDGE)
+        sampler = SceneSampler(source=source, live=live, job=job, places=places, tile_edges=edges)
+        job = replace(job, sigma=_measure_sigma(sampler, found, settings.threads))
     identity = {
-        "version of hsidenoise": __version__,
+        VERSION: __version__,
         "input": [source.shape, source.dtype.name, found.checksum, zlib.crc32(repr(source.meta).encode())],
         "model or its parameters": settings.words(),
     }
@@ -104,7 +110,7 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
         skipped=skipped,
         live=live,
         valid_share=float(found.count.max()) / math.prod(source.shape[:2]),
-        places=_valid_places(found, live),
+        places=places,
         job=job,
         identity=identity,
         started=started,

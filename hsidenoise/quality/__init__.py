@@ -3,7 +3,6 @@
 from hsidenoise.quality.fsim import Fsim, downsampling
 from hsidenoise.quality.indices import INDICES, Scores, Sums
 from hsidenoise.quality.pixels import most_changed, ranked
-from hsidenoise.quality.residual import scene_in_residual
 from hsidenoise.quality.ssim import RADIUS
 
 __all__ = [
@@ -15,5 +14,4 @@ __all__ = [
     "downsampling",
     "most_changed",
     "ranked",
-    "scene_in_residual",
 ]

@@ -21,10 +21,10 @@ def _rows(record: RunRecord, source: Reader) -> list[dict[str, Any]]:
     names = source.meta.band_names
     return [
         {"band": None, "name": names[row.band] if names else None}
-        | asdict(row)
+        | {key: value for key, value in asdict(row).items() if key != "gain_db"}
         | {"band": row.band + 1}
         | {key: [line + 1 for line in getattr(row, key)] for key in LINES}
-        | {"run": record.run}
+        | {"run": record.run, "gain_db": row.gain_db}  # released columns keep their places
         for row in record.bands
     ]
 
@@ -74,6 +74,7 @@ def write_reports(
                             for each in record.doubts.pixels
                         ],
                         "preparation": dict(record.preparation),
+                        "mean_gain_db": record.mean_gain,
                     }
                 )
             )

@@ -237,7 +237,7 @@ def test_a_terminal_gets_a_few_short_lines(cli, pair, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     lines = cli("denoise noisy.tif b.tif --report r.csv --report r.html").out.splitlines()
     labels = [line[:10].split()[0] for line in lines if line[:10].strip()]
-    assert list(dict.fromkeys(labels)) == ["wrote", "noise", "found", "verdict", "report"]
+    assert list(dict.fromkeys(labels)) == ["wrote", "noise", "gain", "found", "verdict", "report"]
     assert max(map(len, lines)) <= 80 and lines[-1].endswith("open r.html")
     after = float(re.search(r"about ([\d.]+)% after", lines[1])[1]) / 100
     error = (hsidenoise.read("b.tif").data - pair.clean.astype(float)).std((0, 1)).mean() / 4000

@@ -10,7 +10,7 @@ from scenes import degrade, sample, scene, unit
 import hsidenoise
 from hsidenoise import denoise
 from hsidenoise.models.auto.features import scan
-from hsidenoise.quality import scene_in_residual
+from hsidenoise.noise import noise_bound, signal_in_removed
 
 SIGMA = 0.02
 CLEAN = scene(64, 60, 60, seed=2)
@@ -106,5 +106,6 @@ def test_the_check_fires_on_too_low_a_rank_and_names_the_bands():
 def test_the_check_finds_the_bands_that_were_blurred():
     noisy, result = degrade(REAL, 0.02, clip=False), REAL.astype("float32")
     result[..., 30:40] = scipy.ndimage.gaussian_filter(noisy[..., 30:40], (1.5, 1.5, 0))
-    removed, lost = scene_in_residual(noisy, result, np.zeros(noisy.shape, bool))
+    missing = np.zeros(noisy.shape, bool)
+    removed, lost = signal_in_removed(noise_bound(noisy, missing), noisy, result, missing)
     assert list(np.flatnonzero(lost / removed > 0.25)) == list(range(30, 40))

@@ -158,6 +158,19 @@ def test_a_killed_run_resumes_to_the_same_result(cli, solved):
 
 
 @may_warn("finished tiles are kept")
+def test_the_tiles_of_another_version_are_solved_again(cli, solved, monkeypatch):
+    hsidenoise.write("in.tif", NOISY[:60, :60, :9])
+    line, solved.limit = "denoise in.tif out.tif --tile 40 --model 3dtnn", 2
+    with monkeypatch.context() as patch:
+        patch.setattr("hsidenoise.pipeline.scene.__version__", "0.3.0")
+        cli(line, code=130)
+    solved.limit = None
+    with pytest.warns(hsidenoise.HsiWarning, match="another version"):
+        assert "resumed" not in cli(f"{line} --resume").out
+    assert len(solved) == 2 + 4
+
+
+@may_warn("finished tiles are kept")
 def test_resuming_refuses_a_changed_input_or_changed_parameters(cli, solved):
     data, line = NOISY[:60, :60, :9].copy(), "denoise in.tif out.tif --tile 40 --model 3dtnn"
     hsidenoise.write("in.tif", data)

@@ -10,6 +10,7 @@ import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray
 from hsidenoise.models.auto.correct import ANGLES, without_gains
+from hsidenoise.models.auto.own_detail import bands_with_own_detail
 from hsidenoise.models.base import Sample, Sampler
 from hsidenoise.noise import (
     Determined,
@@ -94,19 +95,22 @@ def learn_sensor(sampler: Sampler, pool: Pool) -> Sensor | None:
     if not mosaic or mosaic.bands.sum() < MIN_BANDS or (~mosaic.missing.all(2)).sum() < MIN_PIXELS:
         return None
 
-    def learn_noise() -> tuple[Determined | None, Fit]:
+    def learn_noise() -> tuple[Determined | None, Fit, BandMask]:
         determined = find_determined(mosaic.cube, mosaic.missing)
-        return determined, fit_spectrally(_workspace(mosaic, mosaic.cube, determined, sampler, pool))
+        fit = fit_spectrally(work := _workspace(mosaic, mosaic.cube, determined, sampler, pool))
+        kept = determined.kept if determined else np.ones(mosaic.cube.shape[2], bool)
+        return determined, fit, bands_with_own_detail(work, fit, sampler.bound, kept)
 
     tasks: list[Callable[[], Any]] = [
         learn_noise,
         *(partial(_learn_gains, sampler, mosaic.bands, axis) for axis in (1, 0)),
     ]
-    (determined, fit), of_rows, of_columns = pool.map(operator.call, tasks)
+    (determined, fit, own_detail), of_rows, of_columns = pool.map(operator.call, tasks)
     sensor = Sensor(
         bands=mosaic.bands,
         noise=replace(fit.noise, patterns=(), noisy=()),  # the mosaic's own lines mean nothing in a tile
         subspace=fit.subspace,
+        own_detail=own_detail,
         determined=determined,
         gains=(of_columns, of_rows),
     )
@@ -114,4 +118,6 @@ def learn_sensor(sampler: Sampler, pool: Pool) -> Sensor | None:
         each for each in fit.noise.patterns if each.removed and not each.period and each.axis is not None
     )
     axis = next((each.axis for each in steady if allows(sampler.stripes, each.angle)), None)
-    return sensor if axis is None else replace(sensor, fixed=_learn_pattern(sampler, sensor, axis, pool))
+    if axis is None or own_detail.all():
+        return sensor
+    return replace(sensor, fixed=_learn_pattern(sampler, sensor, axis, pool))

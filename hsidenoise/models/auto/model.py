@@ -6,15 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray
+from hsidenoise.cube import BandMask, CubeArray
 from hsidenoise.models.auto.correct import shared_gains, without_gains
 from hsidenoise.models.auto.features import find_features, without_faint_features
+from hsidenoise.models.auto.joint_runs import denoise_jointly, with_joint_bands
+from hsidenoise.models.auto.levels import with_levels_kept
+from hsidenoise.models.auto.own_detail import bands_with_own_detail
 from hsidenoise.models.auto.patches import Pass
 from hsidenoise.models.auto.rebuild import rebuilt, reduced
 from hsidenoise.models.auto.spatial import FINE, IN_TILES, ROUGH, filter_in_space
 from hsidenoise.models.auto.spectra import refine_spectra
-from hsidenoise.models.auto.uncertainty import error_variance, usual_error
+from hsidenoise.models.auto.uncertainty import error_variance, usual_error, with_unsure_lines
 from hsidenoise.models.base import Problem, Solution, Step
+from hsidenoise.models.checked import checked
 from hsidenoise.noise import (
     MANY_LOST,
     Fit,
@@ -37,6 +41,7 @@ from hsidenoise.noise import (
     start_from_scene,
 )
 
+FEATURES_ARE_SPIKES = 0.25  # of their power
 FEW_BANDS = 32  # so few cannot predict each other well enough, and need their neighbours in space
 ITERATION_SHARE, FINE_SHARE = 0.1, 0.35  # of the time, for progress
 
@@ -75,21 +80,27 @@ def restore_features(work: Workspace, fit: Fit, problem: Problem, gains: list[Li
     noise = replace(fit.noise, patterns=(*learnt, *fit.noise.patterns))
     final = replace(fit, noise=noise)
     variance = error_variance(work, final) if problem.wants_variance else None
-    findings = replace(findings_of(work, noise), error=usual_error(work, final))
+    findings, error = findings_of(work, noise), usual_error(work, final)
     residual = standardised_residual(work, final)
     lost_share = 1 if noise.mixture.photon.any() else float(work.lost_share(noise).mean())
     features = find_features(residual, work.flags.valid, noise, lost_share, work.pool)
+    if residual.spikes.any():  # then a feature of one pixel may be one too
+        error += FEATURES_ARE_SPIKES * np.square(features).mean((0, 1)) * residual.scale**2
     signal, findings = give_back(work, noise, residual, features, variance), residual.amend(findings, noise)
     del residual, features
-    random = random_part(work, noise, signal) if problem.wants_random else None
+    random = random_part(work, noise, signal)
     put_back_lines(work, fit.noise)
     light = fit.subspace.mean - problem.zero
     patterns = (*(each.pattern(light, work.present) for each in gains), *findings.patterns)
     findings = replace(findings, patterns=patterns)
-    return Solution(signal, fit.iterations, findings=findings, random=random, variance=variance)
+    return Solution(signal, fit.iterations, findings=findings, random=random, variance=variance, error=error)
 
 
-def _run_stages(problem: Problem) -> Solution:
+def _run_stages(problem: Problem, kept: BandMask) -> tuple[Solution | None, BandMask]:
+    """The solution in the subspace, unless it serves no band, and the bands that it does not serve.
+
+    `problem` has only the bands that are `kept`, and its bound has all of them.
+    """
     sensor: Sensor | None = problem.learnt
     progress = _Progress(problem)
     gains = shared_gains(problem)
@@ -112,16 +123,31 @@ def _run_stages(problem: Problem) -> Solution:
         fit = measure_correlations(work, fit)
     fit = remove_stripes(work, fit, is_known=sensor is not None)
     fit = settle(work, fit)
+    own = sensor.own_detail if sensor else bands_with_own_detail(work, fit, problem.bound, kept)
+    if own.all():
+        return None, own
     fit = filter_eigen_images(work, fit, IN_TILES if sensor else FINE)
     solution = restore_features(work, fit, problem, gains)
     progress(fit.iterations, solution.cube, 1)
-    return solution
+    return solution, own
+
+
+def _in_subspace(problem: Problem) -> tuple[Solution | None, BandMask]:
+    """As `_run_stages`, which see only the bands that have noise of their own."""
+    sensor: Sensor | None = problem.learnt
+    if sensor and sensor.own_detail.all():
+        return None, sensor.own_detail
+    determined = sensor.determined if sensor else find_determined(problem.cube, problem.missing)
+    if not determined:
+        return _run_stages(problem, np.ones(problem.cube.shape[2], bool))
+    solution, own = _run_stages(reduced(problem, determined), determined.kept)
+    return solution and rebuilt(solution, problem, determined), own
 
 
 def denoise(problem: Problem) -> Solution:
-    """The stages see only the bands that have noise of their own."""
-    sensor: Sensor | None = problem.learnt
-    determined = sensor.determined if sensor else find_determined(problem.cube, problem.missing)
-    if not determined:
-        return _run_stages(problem)
-    return rebuilt(_run_stages(reduced(problem, determined)), problem, determined)
+    solution, own = _in_subspace(problem)
+    if solution is None:
+        solution = denoise_jointly(problem)
+    elif own.any():
+        solution = with_joint_bands(solution, problem, own)
+    return with_levels_kept(checked(with_unsure_lines(solution), problem), problem)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from hsidenoise.cube import Array, Image
+from hsidenoise.cube import Array
 from hsidenoise.models.auto.groups import group_patches
 from hsidenoise.threads import Pool, blocks
 
@@ -29,14 +29,14 @@ class Pass:
     piloted: bool  # whether covariances come from the last estimate, or from the noisy patches
 
 
-def _shrink(noisy: Array, count: Array, noise: Array) -> tuple[Array, Array]:
+def _shrink(noisy: Array, count: Array) -> tuple[Array, Array]:
     """Filters, as two factors, from Gavish and Donoho's (2017) optimal shrinkage of singular values.
 
-    `noisy` is groups × patches × values, less each group's mean; `count` and `noise` are groups × 1.
+    `noisy` is groups × patches × values, with unit noise and less each group's mean. `count` is groups × 1.
     """
     aspect = noisy.shape[2] / count
     power, axes = np.linalg.eigh(noisy.swapaxes(1, 2) @ noisy)
-    power = np.maximum(power / (count * noise), (1 + aspect**0.5) ** 2)
+    power = np.maximum(power / count, (1 + aspect**0.5) ** 2)
     factors = np.sqrt(np.maximum((power - aspect - 1) ** 2 - 4 * aspect, 0)) / power
     kept = np.s_[..., -max(1, int((factors > 1e-3).sum(1).max())) :]
     return axes[kept] * factors[:, None][kept].astype(axes.dtype), axes[kept].swapaxes(1, 2)
@@ -51,24 +51,24 @@ def _solved(matrices: Array, sides: Array) -> Array:
     return results
 
 
-def _wiener(pilot: Array, count: Array, noise: Array) -> tuple[Array, Array]:
+def _wiener(pilot: Array, count: Array) -> tuple[Array, Array]:
     """Wiener filters for the pilot's covariances, as two factors, by way of the smaller Gram matrix."""
     transposed, is_wide = pilot.swapaxes(1, 2), pilot.shape[1] < pilot.shape[2]
     gram = pilot @ transposed if is_wide else transposed @ pilot
     identity = np.eye(gram.shape[1], dtype=gram.dtype)
-    damped = gram + (count * noise * CAUTION).astype(gram.dtype)[..., None] * identity
+    damped = gram + (count * CAUTION).astype(gram.dtype)[..., None] * identity
     return (transposed, _solved(damped, pilot)) if is_wide else (_solved(damped, gram), identity[None])
 
 
 def _filter_region(
-    images: Array, pilot: Array, variance: Image, plan: Pass, window: Array, seed: list[int]
+    images: Array, pilot: Array, variance: Array, plan: Pass, window: Array, seed: list[int]
 ) -> tuple[Array, ...]:
     """The weighted sums of the filtered patches, of their Wiener factors, and of their weights."""
     (height, width, rank), (down, across) = images.shape, np.subtract(images.shape[:2], window.shape) + 1
     corners = (np.arange(down)[:, None] * width + np.arange(across)).ravel()
     steps = (np.arange(window.shape[0])[:, None] * width + np.arange(window.shape[1])).ravel()
     pixels, shares = corners[:, None] + steps, window.ravel() / window.sum()
-    noise = variance.ravel()[pixels].mean(1)
+    noise = variance.reshape(height * width, -1)[pixels].mean(1)
     dtype = np.float32 if np.abs(images[..., 0]).max() < MAX_SINGLE else np.float64
 
     def flat(stack: Array, part: slice) -> Array:
@@ -94,19 +94,21 @@ def _filter_region(
             at, shape = pixels[batch.members], (*batch.members.shape, -1)
             count = batch.weights.sum(1, keepdims=True)
             average = (batch.weights / count).astype(dtype)[:, None]
-            level = (average[:, 0] * noise[batch.members]).sum(1, keepdims=True)
+            sigma = np.sqrt(average @ noise[batch.members])
+            if sigma.shape[2] > 1:
+                sigma = np.tile(sigma[..., part], len(steps))
+            scale = batch.weights[..., None] / sigma
             values = noisy.take(at, 0).reshape(shape)
             values -= (mean := average @ values)
             if plan.piloted:
                 guide = clean.take(at, 0).reshape(shape)
                 guide -= average @ guide
-                guide *= batch.weights[..., None]
-                left, right = _wiener(guide, count, level)
+                guide *= scale
+                left, right = _wiener(guide, count)
             else:
-                values *= batch.weights[..., None]
-                left, right = _shrink(values, count, level)
+                left, right = _shrink(values * scale, count)
             np.add(
-                values @ left @ right,
+                values @ (left / sigma.swapaxes(1, 2)) @ (right * sigma),
                 mean,
                 out=filtered[start : start + at.size].reshape(values.shape),
                 casting="same_kind",
@@ -127,18 +129,17 @@ def _regions(length: int, edge: int) -> list[slice]:
 
 
 def filter_images(
-    images: Array, pilot: Array, variance: Image, plan: Pass, seed: int, pool: Pool
+    images: Array, pilot: Array, variance: Array, plan: Pass, seed: int, pool: Pool
 ) -> tuple[Array, Array]:
-    """Filter `images` (rows × columns × rank), whose noise has `variance`. `pilot` estimates them.
+    """Filter `images` (rows × columns × rank), of which `pilot` is an estimate.
 
+    `variance` is the noise's, for each value, or as rows × columns × 1 if it is the same in all images.
     Also returns, for each value, the share that it has in its own output.
     """
     rows, columns, _ = images.shape
     height, width = min(plan.edge, rows), min(plan.edge, columns)
     margins = ((height // 2, height // 2), (width // 2, width // 2), (0, 0))
-    images, pilot, variance = (
-        np.pad(each, margins, "reflect") for each in (images, pilot, variance[..., None])
-    )
+    images, pilot, variance = (np.pad(each, margins, "reflect") for each in (images, pilot, variance))
     tapers = [np.sin(np.pi * np.arange(1, n + 1) / (n + 1)) ** 1.5 for n in (height, width)]
     window = np.outer(*tapers).astype(np.float32)
     areas = [
@@ -151,7 +152,7 @@ def filter_images(
         area = areas[number]
         return _filter_region(images[area], pilot[area], variance[area], plan, window, [seed, number])
 
-    total, factors, cover = np.zeros_like(images), np.zeros_like(images), np.zeros_like(variance)
+    total, factors, cover = np.zeros_like(images), np.zeros_like(images), np.zeros_like(images[..., :1])
     for area, parts in zip(areas, pool.map(filter_area, range(len(areas))), strict=True):
         for whole, part in zip((total, factors, cover), parts, strict=True):
             whole[area] += part

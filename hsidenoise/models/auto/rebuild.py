@@ -65,10 +65,14 @@ def rebuilt(solution: Solution, problem: Problem, determined: Determined) -> Sol
     if variance is not None:  # neighbouring bands share their errors, so these add up as amplitudes
         others = np.square(np.sqrt(variance) @ weights) + determined.scatter**2 * ~determined.is_noise
         variance = _joined(determined, variance, others)
+    error = solution.error
+    if error is not None:
+        error = _joined(determined, error, np.square(np.sqrt(error) @ weights))
     return replace(
         solution,
         cube=_signal(problem, determined, solution.cube),
         findings=solution.findings and _findings(solution.findings, determined),
         random=random,
         variance=variance,
+        error=error,
     )

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsidenoise.cube import Array
+from hsidenoise.cube import Array, Image
 from hsidenoise.models.auto.patches import Pass, filter_images
-from hsidenoise.noise import Fit, Workspace, mirror_sources
+from hsidenoise.noise import MAD, PATCH, Fit, Workspace, mirror_sources, neighbourhoods
 
 # Each pass is piloted by the one before it.
 ROUGH = (Pass(edge=3, group=800, together=8, piloted=False),)
@@ -19,6 +19,15 @@ FINE = (
 IN_TILES = (replace(FINE[0], group=800), FINE[1])
 FAINT_RANK, FAINT_EDGE = 3, 5  # a scene with so few images is faint, and needs larger patches
 LEADING = 24  # the images that get every pass; fainter ones only get the first of the last iteration
+
+
+def _calmed(images: Array, ratio: Image) -> Array:
+    """Noisy pixels are drawn to their neighbours by Wiener's factor, since a group has one noise level."""
+    at, images = np.nonzero(ratio > 1), images.copy()
+    prior = np.median(neighbourhoods(images, at, PATCH[1:]), axis=1)
+    variance = np.median(np.abs(np.diff(images[::2], axis=1)), (0, 1)) ** 2 / MAD**2
+    images[at] = prior + (images[at] - prior) * variance / (variance + ratio[at][:, None])
+    return images
 
 
 def filter_in_space(passes: tuple[Pass, ...], work: Workspace, fit: Fit, pilot: Array) -> tuple[Array, Array]:
@@ -35,11 +44,13 @@ def filter_in_space(passes: tuple[Pass, ...], work: Workspace, fit: Fit, pilot: 
         for row, column in np.ndindex(down, across):
             part = slice(row, None, down), slice(column, None, across)
             filtered[part], factors[part] = filter_images(
-                images[part], pilot[part], work.pixel_variance[part], plan, seed, work.pool
+                images[part], pilot[part], work.pixel_variance[part][..., None], plan, seed, work.pool
             )
         return filtered, factors
 
     images, factors = fit.images, np.zeros_like(fit.images) + fit.subspace.wiener_factors.astype(np.float32)
+    if (work.noisy_pixels > 1).any():
+        images = _calmed(images, work.noisy_pixels)
     if not work.present.all():
         sources = mirror_sources(work.present)
         images, pilot = images[sources], pilot[sources]

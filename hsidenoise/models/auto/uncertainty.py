@@ -10,16 +10,20 @@
 - stripes is the part of a removed pattern that lay in the subspace, and could not be told from the scene.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.ndimage
 
 from hsidenoise.cube import CubeArray, Image, PerBand
+from hsidenoise.models.base import Solution
 from hsidenoise.noise import Fit, Workspace, value_weights, widen_across_gaps
 
 # These were fitted so that 95% of the errors lie within 1.96 standard errors; docs/results.md has the check.
 FAINT_DIRECTIONS = 2.0  # that lie just under the noise's edge
 TAIL = 3.6e-4  # the more directions stand out, the more lie further under it
 OWN_PATTERN_LEFT, SHARED_PATTERN_LEFT = 0.8, 0.2
+GAINS_LEFT, KEPT_ARE_NOISE = 0.05, 0.25  # of the variance
 MIN_INFORMATION = 0.02
 
 
@@ -50,10 +54,24 @@ def _subspace_variance(work: Workspace, fit: Fit) -> Image:
 
 
 def usual_error(work: Workspace, fit: Fit) -> PerBand:
-    """The root of the mean variance, leaving out what impulses and gaps add."""
-    images = np.square(fit.subspace.spectra) @ fit.wiener_factors.mean((0, 1))
+    """The mean variance, leaving out what impulses and gaps add."""
+    factors = (fit.wiener_factors * work.pixel_variance[..., None])[work.present]
+    images = np.square(fit.subspace.spectra) @ factors.mean(0)
     subspace = _subspace_variance(work, fit)[work.present].mean() * fit.subspace.whitening.sigma**2
-    return np.sqrt(images + subspace + _pattern_variance(fit))
+    # Noise that bands share is more like the scene's spectra, and its covariance is known less well.
+    shared = 1 + np.maximum(fit.noise.whitening.next_band, 0)
+    return (images + subspace + _pattern_variance(fit)) * shared
+
+
+def with_unsure_lines(solution: Solution) -> Solution:
+    """With the error of the shared gains that were divided out, and of the doubtful lines that were kept."""
+    if not solution.findings or solution.error is None:
+        return solution
+    shares = (
+        (GAINS_LEFT * each.is_gain if each.removed else KEPT_ARE_NOISE, each)
+        for each in solution.findings.patterns
+    )
+    return replace(solution, error=solution.error + sum(share * each.level**2 for share, each in shares))
 
 
 def error_variance(work: Workspace, fit: Fit) -> CubeArray:

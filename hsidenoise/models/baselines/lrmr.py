@@ -8,6 +8,7 @@ from hsidenoise.noise import measure_noise
 
 PATCH, STRIDE = 20, 8
 CLEAR = 10  # a rank with room to spare would fit the impulses
+SURE = 0.95  # the chance from which a line counts as striped
 
 
 def godec(matrix: Array, rank: int, share: float, tol: float, max_iter: int) -> tuple[Array, int]:
@@ -33,7 +34,10 @@ def lrmr(problem: Problem, *, rank: int | None, tol: float, max_iter: int) -> So
     subspace, found, _ = measure_noise(cube, problem.missing, problem.pool)
     height, width = (min(PATCH, length) for length in cube.shape[:2])
     rank = rank or subspace.clear_rank(height * width, CLEAR)
-    lines = (found.dead_columns | found.striped_columns, found.dead_rows | found.striped_rows)
+    lines = (
+        found.dead_columns | (found.striped_columns > SURE),
+        found.dead_rows | (found.striped_rows > SURE),
+    )
     share = min(float(found.impulse_share.mean() + sum(each.mean() for each in lines)), 0.6)
 
     def restore(area: tuple[slice, slice]) -> tuple[Array, int]:

@@ -9,7 +9,7 @@ neighbours, and the weights are 1 up to the rank. With none, `napca` gives Σ an
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,9 +17,12 @@ from hsidenoise.cube import Array, BandMask, CubeArray, PerBand, PixelMask, Spec
 from hsidenoise.errors import HsiError
 from hsidenoise.models.base import Problem, Sample, Sampler, Solution
 from hsidenoise.models.baselines import napca
+from hsidenoise.models.checked import checked
+from hsidenoise.noise import Bound, Shares, complete_pixels, give_back_signal, noise_level, shows_noise_level
 from hsidenoise.threads import Pool, blocks
 
 SQUARES, SQUARE_EDGE = 24, 56
+MAX_UNSHARED = 1.3  # of the variance that the other bands do not predict, over the bound
 RIDGE = 1e-6  # of the mean noise variance, so that few pixels or a noise-free band leave Σ invertible
 
 
@@ -30,6 +33,19 @@ class Transform:
     mean: PerBand
     forward: Array
     back: Array
+    error: PerBand | None = None  # the variance of the result's
+    shares: Shares = ()  # of what it removes, that the check gives back
+
+    def apply(self, cube: CubeArray, pool: Pool) -> CubeArray:
+        spectra = cube.reshape(-1, cube.shape[2])
+        result = np.empty_like(spectra)
+
+        def filter_spectra(run: slice) -> None:
+            np.matmul((spectra[run] - self.mean) @ self.forward, self.back, out=result[run])
+            result[run] += self.mean
+
+        pool.map(filter_spectra, blocks(*spectra.shape))
+        return result.reshape(cube.shape)
 
     def for_tile(self, rows: Array, columns: Array, bands: BandMask) -> "Transform":
         return self
@@ -98,8 +114,35 @@ def _cut_off(values: _Moments, differences: _Moments, rank: int) -> Transform:
     return _single(values.mean, forward, forward.T @ noise)  # the inverse, since it whitens Σ
 
 
-def _single(*parts: Array) -> Transform:
-    return Transform(*(each.astype(np.float32) for each in parts))
+def _single(mean: PerBand, forward: Array, back: Array, error: PerBand | None = None) -> Transform:
+    return Transform(mean.astype("f4"), forward.astype("f4"), back.astype("f4"), error)
+
+
+def _tightened(bound: Bound, sample: Sample) -> Bound:
+    """Where bands do not share their detail, the bound holds texture. The flattest patches have less."""
+    usable, bands = complete_pixels(sample.missing), sample.cube.shape[2]
+    is_plain = len(bound.runs) == 1 and bound.kept.all() and (bound.strides == 1).all()
+    has_own_detail = bound.spectral_variance > MAX_UNSHARED * (bound.variance + bound.stripes)
+    if not is_plain or not has_own_detail.any() or not shows_noise_level(usable, bands):
+        return bound
+    level = noise_level(sample.cube, usable)
+    variance = level.variance * level.relative(sample.cube[usable]).mean(0)
+    variance = np.where(has_own_detail, np.minimum(variance, bound.variance), bound.variance)
+    # Such a band's lines may be its own detail too.
+    return replace(bound, variance=variance, stripes=bound.stripes * ~has_own_detail)
+
+
+def _weighted(values: _Moments, sample: Sample | None, bound: Bound | None, pool: Pool) -> Transform:
+    """The check is made once, on the `sample` that has this `bound`, so that all tiles are treated alike."""
+    if not sample or not sample.bands.all():
+        bound = None
+    tight = _tightened(bound, sample) if sample and bound else None
+    transform = _single(values.mean, *napca.factors(values.covariance, values.count, tight))
+    if not sample or not bound:
+        return transform
+    result = transform.apply(sample.cube, pool)
+    removed = (sample.cube - result) * ~sample.missing
+    return replace(transform, shares=give_back_signal(bound, result, removed, sample.missing)[0])
 
 
 def learn(sampler: Sampler, pool: Pool, *, rank: int | None) -> Transform:
@@ -110,7 +153,10 @@ def learn(sampler: Sampler, pool: Pool, *, rank: int | None) -> Transform:
             values, differences = values + _values(part), differences + _differences(part)
         return _cut_off(_total([values]), _total([differences]), rank)
     values = _total(map(_values, sampler.squares(SQUARES, SQUARE_EDGE)))
-    return _single(values.mean, *napca.factors(values.covariance, values.count, sampler.mosaic))
+    # A band's mean comes from these pixels too. That of sparse counts is only sure with all of them.
+    if np.median(np.sqrt(np.abs(np.diag(values.covariance))) - np.abs(values.mean - sampler.zero)) > 0:
+        values = _total(map(_values, sampler.parts()))
+    return _weighted(values, sampler.mosaic(), sampler.bound, pool)
 
 
 def _own_transform(problem: Problem, rank: int | None) -> Transform:
@@ -119,17 +165,16 @@ def _own_transform(problem: Problem, rank: int | None) -> Transform:
     values = _total([_values(sample := Sample(cube, missing, np.ones(cube.shape[2], bool)))])
     if rank:
         return _cut_off(values, _total([_differences(sample)]), rank)
-    return _single(values.mean, *napca.factors(values.covariance, values.count, lambda: sample))
+    return _weighted(values, sample, problem.bound, problem.pool)
 
 
 def mnf(problem: Problem, *, rank: int | None) -> Solution:
     transform: Transform = problem.learnt or _own_transform(problem, rank)
-    spectra = problem.cube.reshape(-1, problem.cube.shape[2])
-    result = np.empty_like(spectra)
-
-    def apply(run: slice) -> None:
-        np.matmul((spectra[run] - transform.mean) @ transform.forward, transform.back, out=result[run])
-        result[run] += transform.mean
-
-    problem.pool.map(apply, blocks(*spectra.shape))
-    return Solution(result.reshape(problem.cube.shape))
+    solution = Solution(transform.apply(problem.cube, problem.pool), error=transform.error)
+    if not any(each.any() for each in transform.shares):
+        return solution
+    removed = problem.cube - solution.cube
+    if problem.missing is not None:
+        removed *= ~problem.missing
+    # All that it removes is not random noise alone, so that is measured apart if it is wanted.
+    return replace(checked(replace(solution, random=removed), problem, transform.shares), random=None)

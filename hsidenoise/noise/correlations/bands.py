@@ -11,9 +11,10 @@ with the bands in units of their noise. Without the minimum, this is MNF's shift
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray
+from hsidenoise.cube import Array, CubeArray, Spectra
 from hsidenoise.noise.correlations.detail import Detail, measure_detail
 from hsidenoise.noise.model.whitening import Whitening
+from hsidenoise.noise.neighbourhoods import precision_of
 
 ROLL_OFF = 4.0  # by how much log λ may fall on the plateau, were it to go on for all bands
 MAX_GROWTH = 1.5  # with the step, of the plateau's first directions over that of the later ones
@@ -21,6 +22,8 @@ MAX_LATE_GROWTH = 1.5  # from the middle step to the far one
 MIN_CORRELATION = 0.14  # of neighbouring bands, as a root mean square; faint signal alone gives half of this
 MIN_EIGENVALUE = 0.03  # of the correlation matrix; whitening further would only magnify its errors
 ROUNDS = 6
+MIN_OVER_USUAL = 0.15  # what the others leave of a band, over what they leave of the usual one
+MAX_PARTIAL = 0.4  # the partial correlation of neighbouring bands; independent noise stays under it
 
 
 def _left(covariance: Array, mixes: Array) -> Array:
@@ -71,6 +74,19 @@ def whitening_of(covariance: Array) -> Whitening:
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     root = np.sqrt(np.maximum(values, MIN_EIGENVALUE))
     return Whitening(scale, (vectors * root @ vectors.T, vectors / root @ vectors.T))
+
+
+def may_share_noise(spectra: Spectra) -> bool:
+    """A quick test on pixels × bands, which spares most cubes `shared_noise` and `find_determined`."""
+    bands = spectra.shape[1]
+    for run in np.array_split(np.arange(bands), -(-bands // min(len(spectra) // 8, 300))):
+        precision = precision_of(np.cov(spectra[:, run].T))
+        scale = np.sqrt(np.abs(np.diag(precision)))
+        if np.median(scale) < MIN_OVER_USUAL * scale.max():  # as in a run of interpolated bands
+            return True
+        if np.abs(np.diag(precision, 1) / scale[1:] / scale[:-1]).max() > MAX_PARTIAL:
+            return True
+    return False
 
 
 def shared_noise(cube: CubeArray, present: Array) -> Whitening | None:

@@ -13,12 +13,15 @@ from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, PerBand, Pixel
 from hsidenoise.noise.correlations.bands import noise_covariance
 from hsidenoise.noise.correlations.detail import MAX_PIXELS, measure_detail, robust_covariance
 from hsidenoise.noise.lines import MAD
+from hsidenoise.noise.outliers.limits import level_step
 from hsidenoise.threads import blocks
 
 MIN_OWN_NOISE = 0.1  # the share of a band's noise variance that the other bands must fail to predict
 # The noise that a long run of bands shares passes for signal, so such bands are judged by the others' noise.
 MIN_OVER_USUAL = 0.03
 MIN_KEPT = 4
+MIN_FILTERED = 0.15  # the correlation of the usual band's noise with the next one's
+MAX_OVER_ROUNDING, MIN_STEP = 4.0, 5e-4  # a step this fine, beside a band's range, may not show in a sample
 # With fewer pixels, or more bands, runs of bands are judged one by one.
 PIXELS_A_BAND, MIN_RUN, MAX_RUN = 6, 20, 300
 
@@ -65,6 +68,15 @@ def _patched_limit(covariance: Array) -> PerBand:
     return least * is_patched
 
 
+def _is_exact(covariance: Array, kept: BandMask, spectra: Array) -> bool:
+    """Whether the `kept` bands leave no more of the usual other one than rounding does."""
+    steps = np.array([level_step(np.unique(each)) for each in spectra[:: len(spectra) // 2000 + 1].T])
+    rounding, cross = np.maximum(steps, MIN_STEP) ** 2 / 12, covariance[np.ix_(kept, ~kept)]
+    weights = np.linalg.solve(covariance[np.ix_(kept, kept)], cross)
+    left = np.diag(covariance)[~kept] - (cross * weights).sum(0)
+    return bool(np.median(left / (rounding[~kept] + rounding[kept] @ weights**2)) < MAX_OVER_ROUNDING)
+
+
 def _in_run(cube: CubeArray, complete: PixelMask) -> Determined | None:
     if not (detail := measure_detail(cube, complete)):
         return None
@@ -76,6 +88,10 @@ def _in_run(cube: CubeArray, complete: PixelMask) -> Determined | None:
     if kept.all():
         return None
     spectra = cube[tuple(each[:: len(each) // MAX_PIXELS + 1] for each in np.nonzero(complete))]
+    # A filter acts on all bands. A few that follow each other, but not exactly, may be a peak that jitters.
+    next_band = np.diag(found[0], 1) / np.sqrt(noise[1:] * noise[:-1])
+    if np.median(next_band) < MIN_FILTERED and not _is_exact(detail.fine, kept, spectra):
+        return None
     covariance = robust_covariance(spectra - spectra.mean(0, dtype=float))
     weights = np.linalg.solve(covariance[np.ix_(kept, kept)], covariance[np.ix_(kept, ~kept)])
     left = spectra[:, ~kept] - spectra[:, kept] @ weights

@@ -1,15 +1,14 @@
 """The noise found in a cube, as reports need it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from hsidenoise.cube import PerBand, PerLine
+from hsidenoise.cube import Array, PerBand, PerLine
 from hsidenoise.noise.fit.workspace import SAMPLE_PIXELS, Workspace
 from hsidenoise.noise.model.noise import NoiseModel, Pattern
 
-# A stripe is listed where it is all but certain, and large enough to see.
-MIN_PROBABILITY, MIN_SIGMAS, MIN_OFFSET = 0.95, 0.5, 0.005
+MIN_SIGMAS, MIN_OFFSET = 0.5, 0.005  # a smaller stripe is too faint to see
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +16,6 @@ class Findings:
     """Levels are in the units of the cube. What does not apply is zero."""
 
     sigma: PerBand
-    error: PerBand  # the standard error of a usual value of the result, if the model can tell
     signal: PerBand  # the variance that the other values foretell
     noise_contrast: PerBand  # the standard deviation where the noise is strong, over that where it is weak
     determined: PerBand  # 1 where other bands determine a band
@@ -27,7 +25,7 @@ class Findings:
     band_correlation: PerBand  # of the noise, with the next band's
     pixel_correlation: PerBand  # and with the next pixel's
     photon: PerBand  # what one adds to a value, where they are few
-    striped_columns: PerLine
+    striped_columns: PerLine  # the chance that each is
     dead_columns: PerLine
     noisy_columns: PerLine
     striped_rows: PerLine
@@ -35,9 +33,21 @@ class Findings:
     noisy_rows: PerLine
     patterns: tuple[Pattern, ...] = ()
 
+    @classmethod
+    def nothing(cls, shape: tuple[int, ...]) -> "Findings":
+        """For a cube of this shape, in which no noise was found."""
+        rows, columns, bands = shape
 
-def is_listed(offsets: PerLine, probability: PerLine, sigma: PerBand) -> PerLine:
-    return (probability > MIN_PROBABILITY) & (np.abs(offsets) > np.maximum(MIN_SIGMAS * sigma, MIN_OFFSET))
+        def empty(name: str) -> Array:
+            lines = {"columns": columns, "rows": rows}.get(name.rpartition("_")[2])
+            return np.zeros((lines, bands)) if lines else np.zeros(bands)
+
+        found = {each.name: empty(each.name) for each in fields(cls) if each.name != "patterns"}
+        return cls(**found | {"noise_contrast": np.ones(bands)}, patterns=())
+
+
+def chance_of_stripe(offsets: PerLine, probability: PerLine, sigma: PerBand) -> PerLine:
+    return probability * (np.abs(offsets) > np.maximum(MIN_SIGMAS * sigma, MIN_OFFSET))
 
 
 def signal_variance(work: Workspace) -> PerBand:
@@ -52,13 +62,12 @@ def findings_of(work: Workspace, noise: NoiseModel) -> Findings:
     flags, (quiet, loud) = work.flags, np.quantile(work.noise_map[work.present], (0.05, 0.95))
     nothing = np.zeros(len(noise.sigma))
     columns, rows = (
-        is_listed(offsets, probability, noise.correlation.repeats**0.25 * noise.sigma)
+        chance_of_stripe(offsets, probability, noise.correlation.repeats**0.25 * noise.sigma)
         for probability, offsets in zip(noise.stripes.probability, noise.stripes.offsets, strict=True)
     )
     noisy = noise.noisy or tuple(np.zeros_like(each) for each in flags.dead)
     return Findings(
         sigma=noise.sigma,
-        error=nothing,
         signal=signal_variance(work),
         noise_contrast=nothing + np.sqrt(loud / quiet),
         determined=nothing,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray, CubeMask, Spectra
+from hsidenoise.cube import CubeArray, CubeMask, PerBand, Spectra
 from hsidenoise.noise.fit.findings import Findings, findings_of
 from hsidenoise.noise.fit.observe import random_part
 from hsidenoise.noise.fit.sensor import FixedPattern
@@ -39,8 +39,11 @@ def measure_noise(
     return Measurement(fit.subspace, findings_of(work, fit.noise), random)
 
 
-def mean_sigma(spectra: Spectra, missing: Spectra, pool: Pool) -> float:
-    """The bands' mean Gaussian standard deviation, from pixels × bands drawn anywhere in a scene."""
+def mean_sigma(spectra: Spectra, missing: Spectra, most: PerBand, pool: Pool) -> float:
+    """The bands' mean Gaussian standard deviation, from pixels × bands drawn anywhere in a scene.
+
+    `most` is the bound on each band's variance.
+    """
     seen = ~missing.all(0)
     rows = int(np.sqrt(len(spectra)))
     cube, gaps = (
@@ -51,7 +54,7 @@ def mean_sigma(spectra: Spectra, missing: Spectra, pool: Pool) -> float:
     fit = start(work)
     for _ in range(SCATTERED_ITERATIONS):
         fit = iterate(work, fit)
-    return max(float(fit.noise.sigma.mean()), MIN_MEAN_SIGMA)
+    return max(float(np.minimum(fit.noise.sigma, np.sqrt(most[seen])).mean()), MIN_MEAN_SIGMA)
 
 
 def fixed_pattern(work: Workspace, fit: Fit, axis: int) -> FixedPattern | None:

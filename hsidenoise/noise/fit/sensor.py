@@ -34,6 +34,7 @@ class Sensor:
     bands: BandMask
     noise: NoiseModel
     subspace: Subspace
+    own_detail: BandMask  # of those, the ones that the subspace does not serve
     fixed: FixedPattern | None = None
     determined: Determined | None = None  # the rest is for the bands that it keeps
     # The log gains that bands share, of the columns and of the rows. None where each tile sees its lines

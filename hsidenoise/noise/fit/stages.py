@@ -23,6 +23,7 @@ from hsidenoise.noise.fit.projection import predict_from, reproject
 from hsidenoise.noise.fit.sensor import Sensor
 from hsidenoise.noise.fit.update import update
 from hsidenoise.noise.fit.workspace import SAMPLE_PIXELS, Fit, ImageFilter, Workspace
+from hsidenoise.noise.model.correlation import MIN_BANDS_FOR_CORRELATION
 from hsidenoise.noise.model.mixture import MIN_SIGMA
 from hsidenoise.noise.model.noise import LineOffsets, NoiseModel
 from hsidenoise.noise.model.subspace import MAX_RANK, Subspace, mean_spectrum
@@ -33,7 +34,6 @@ from hsidenoise.noise.outliers.elements import noisy_columns
 MAX_SETTLING, BRIDGING_ROUNDS = 3, 4  # iterations
 MIN_SLOPE = 1.5  # of the relative variance, over a band's range; the fit finds a gentler one by itself
 MIN_NEXT_BAND = 0.05
-MIN_BANDS_FOR_CORRELATION = 8  # with fewer, the errors hold scene, which is correlated too
 CORRELATION_IMAGES, MAP_IMAGES = 12, 24  # principal components that each is measured in
 
 
@@ -64,6 +64,7 @@ def _map_noise(work: Workspace, fit: Fit, *, rough: bool) -> Fit:
         return slice(max(fit.subspace.rank, 2 * count // 3, count - MAP_IMAGES), count)
 
     weakest = _components(work, fit.noise.whitening, beyond_the_signal)
+    weakest /= np.sqrt(work.noisy_pixels[..., None])
     if work.gaps is not None:  # what stands in a gap has no noise
         weakest /= np.sqrt(1 - work.gaps.mean(2, keepdims=True, dtype=np.float32))
     measure = partial(
@@ -76,8 +77,8 @@ def _map_noise(work: Workspace, fit: Fit, *, rough: bool) -> Fit:
     if found is not None:
         in_input = _components(work, fit.noise.whitening, beyond_the_signal, work.cube)
         found, slope = measure(weakest := no_louder_than(weakest, in_input, work.present))
-    was_even, usual = work.noise_map.max() == 1, np.median(work.noise_map[work.present])
-    work.noise_map[...] = 1 if found is None else found
+    was_even, usual = (work.noise_map == work.noisy_pixels).all(), np.median(work.noise_map[work.present])
+    work.noise_map[...] = work.noisy_pixels * (1 if found is None else found)
     # A robust fit has the variance of the usual pixel, which must stay as it is.
     mixture = fit.noise.mixture
     mixture = replace(mixture, variance=mixture.variance * usual / np.median(work.noise_map[work.present]))

@@ -10,6 +10,7 @@ from hsidenoise.noise.model.likelihood import Likelihood, Posterior
 from hsidenoise.noise.model.noise import LineOffsets, NoiseModel
 from hsidenoise.noise.model.subspace import Subspace
 from hsidenoise.noise.outliers.flags import flag_values
+from hsidenoise.noise.outliers.pixels import noisy_pixels
 from hsidenoise.noise.planes import as_spectra
 from hsidenoise.noise.stripes.choice import Stripes
 from hsidenoise.threads import Pool, blocks
@@ -69,7 +70,8 @@ class Workspace:
         self.estimate = np.empty(cube.shape, cube.dtype)  # of the signal
         self.prediction = np.empty(cube.shape, cube.dtype)  # of each value, from all the others
         self.observation = np.empty(cube.shape, cube.dtype)  # the cube under Gaussian noise alone
-        self.noise_map = np.ones((rows, columns), np.float32)  # the variance, beside what brightness explains
+        self.noisy_pixels = noisy_pixels(self.cube, self.flags.plain)
+        self.noise_map = self.noisy_pixels.copy()  # the variance, beside what brightness explains
         self.pixel_variance = np.ones((rows, columns), np.float32)  # all of it, relative to its mean
         self.outliers = np.zeros((rows, columns), np.float32)  # each pixel's share of them
         self.pattern: CubeArray | None = None  # Gaussian stripes and banding, once any are found

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+MIN_BANDS_FOR_CORRELATION = 8  # with fewer, what the other bands leave holds scene, which is correlated too
+
 
 @dataclass(frozen=True)
 class Correlation:

@@ -14,7 +14,7 @@ RUN = 13  # bands
 RUN_EVIDENCE = 14  # the log-likelihood that a run must gain over impulses
 
 
-def _step(levels: Array) -> float:
+def level_step(levels: Array) -> float:
     """The spacing of levels that lie on a grid, or 0."""
     gaps = np.diff(levels[: max(4, len(levels) // 2)][-200:])
     if len(gaps) < 2:
@@ -75,7 +75,7 @@ def limit_sides(band: Array) -> tuple[Array, Array, float]:
     sides, stuck = np.zeros(band.shape, np.int8), np.zeros(band.shape, bool)
     values = band[~np.isnan(band)] if np.isnan(band.max()) else band.ravel()
     levels, counts = np.unique(values[:: len(values) // MAX_SORTED | 1], return_counts=True)
-    if (step := _step(levels)) > COARSE_STEP:
+    if (step := level_step(levels)) > COARSE_STEP:
         return sides, stuck, step
     for side, limit in zip((-1, 1), _band_limits(levels, counts), strict=True):
         if np.isnan(limit):

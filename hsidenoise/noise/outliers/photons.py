@@ -7,12 +7,17 @@ rate are both the size of a photon. Impulses are skewed too, but do not follow t
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray, CubeMask, PerBand
+from hsidenoise.cube import CubeArray, CubeMask, PerBand, Spectra
 
 MIN_SKEWNESS = 0.25  # 1/√λ; from 16 photons on, a Gaussian does as well
 MAX_PIXELS, MIN_PIXELS = 3000, 100
 MAX_SHARED = 0.25  # of the variance of the finest detail
 AGREEMENT = 1.8  # the factor by which two measures of a photon's size may differ
+
+
+def _cumulants(detail: Spectra, count: PerBand) -> tuple[PerBand, PerBand]:
+    """κ₂ and κ₃ of the noise, from each value less the mean of its two neighbours."""
+    return np.maximum((detail**2).sum(0) / count / 1.5, 1e-12), (detail**2 * detail).sum(0) / count / 0.75
 
 
 def photon_size(cube: CubeArray, valid: CubeMask) -> PerBand:
@@ -29,15 +34,18 @@ def photon_size(cube: CubeArray, valid: CubeMask) -> PerBand:
     before, values, after = (np.minimum(flat[at + shift], highest).astype(float) for shift in (-1, 0, 1))
     count = np.maximum(usable.sum(0), 1)
     detail = (values - (before + after) / 2) * usable
-    variance = np.maximum((detail**2).sum(0) / count / 1.5, 1e-12)
-    skew = (detail**2 * detail).sum(0) / count / 0.75
+    variance, skew = _cumulants(detail, count)
     # Counts thin out upwards: if a share p has the highest value, about p²/2 should have had a higher one.
     on_top = ((flat[at] == flat[at].max(0)) & usable).sum(0) / count
-    if np.median(skew / variance**1.5) < MIN_SKEWNESS or np.median(count * on_top**2 / 2) > 2:
+    if np.median(count * on_top**2 / 2) > 2:
         return np.zeros(bands)
 
-    # A fine texture is skewed too, but bands share it.
-    if np.square((detail / np.sqrt(1.5 * variance)).mean(1)).mean() > MAX_SHARED + 1 / bands:
+    # A fine texture is skewed too, but bands share it. So the skewness must be in what the others leave.
+    standard = detail / np.sqrt(1.5 * variance)
+    others = standard.sum(1, keepdims=True) - standard
+    own = _cumulants(detail - others * (detail * others).sum(0) / (np.square(others).sum(0) + 1e-12), count)
+    is_texture = np.square(standard.mean(1)).mean() > MAX_SHARED + 1 / bands
+    if is_texture or np.median(own[1] / own[0] ** 1.5) < MIN_SKEWNESS:
         return np.zeros(bands)
 
     # A band's own third cumulant is too noisy, so all share one ratio to the variance over the mean.

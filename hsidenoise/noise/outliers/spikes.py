@@ -3,6 +3,7 @@
 import numpy as np
 
 from hsidenoise.cube import Array, CubeArray, Spectra
+from hsidenoise.noise.neighbourhoods import mirrored
 from hsidenoise.threads import blocks
 
 MIN_SPIKE_HEIGHT = 10  # standard deviations of the noise
@@ -28,14 +29,10 @@ def top_hat(spectra: Spectra, widest: int = MAX_BANDS) -> Spectra:
     return spectra - np.moveaxis(opened, 0, -1)
 
 
-def _mirrored(places: Array, length: int) -> Array:
-    return np.abs(length - 1 - np.abs(length - 1 - np.abs(places))) % length
-
-
 def has_flank(residual: CubeArray, at: tuple[Array, ...]) -> Array:
     """Whether a neighbour shares each peak of a residual with unit noise. One alone is an impulse."""
     beside = [
-        residual[*at[:axis], _mirrored(at[axis] + step, length), *at[axis + 1 :]]
+        residual[*at[:axis], mirrored(at[axis] + step, length), *at[axis + 1 :]]
         for axis, length in enumerate(residual.shape)
         for step in (-1, 1)
     ]
@@ -78,7 +75,7 @@ def find_spikes(
         row, column, peaks = row[hit], column[hit], peaks[hit]
         ring = []
         for i, j in _RING:
-            around = _mirrored(row + i, rows), _mirrored(column + j, columns)
+            around = mirrored(row + i, rows), mirrored(column + j, columns)
             ring.append(peaks_at(*around)[place, band] / sigma[band])
         usual = np.maximum(np.sort(ring, axis=0)[-3], 2 * np.quantile(peaks, 0.6, axis=1)[place])
         core = np.zeros(peaks.shape, bool)

@@ -10,9 +10,17 @@ then follow from the steps d by the Wiener filter
 import numpy as np
 import scipy
 
-from hsidenoise.cube import Array, PixelMask
+from hsidenoise.cube import Array, CubeArray, PerBand, PixelMask
 from hsidenoise.noise.lines import MAD
+from hsidenoise.noise.model.noise import Pattern
+from hsidenoise.noise.neighbourhoods import precision_of
+from hsidenoise.noise.stripes.choice import Stripes, allows
 
+MIN_EDGE = 24  # pixels; fewer say too little about a pattern
+SLOW_SHARE, MIN_SHOWN = (
+    0.1,
+    0.5,
+)  # of the stripes' variance: what stays as a slow change, and the least that is found
 PARTS = 4
 MIN_AGREEMENT = 3.0  # standard errors
 MEDIAN_ERROR = 3.3  # of the log ratio of two squared medians, times the root of their count
@@ -52,3 +60,30 @@ def leftover_offsets(images: Array, present: PixelMask, most: float) -> Array:
     damping = 2 * error / np.maximum(agreed - error, 1e-12)
     spectrum = scipy.fft.dct(pushes, axis=0) / (power + damping + MIN_DAMPING)
     return (scipy.fft.idct(spectrum, axis=0) * is_striped).astype(np.float32)
+
+
+def line_patterns(
+    cube: CubeArray, present: PixelMask, choice: Stripes
+) -> tuple[CubeArray, tuple[Pattern, ...], PerBand]:
+    """The offsets of the columns and the rows, in a cube that has no spare bands to show them in.
+
+    They are sought in the principal components of the differences along the lines. Stripes have no part in
+    those differences, so the weaker components show them on a nearly even background.
+    Also returns the variance that is left of them, most of it in the components that did not show them.
+    """
+    stripes, patterns, left = np.zeros(cube.shape, np.float32), [], np.zeros(cube.shape[2])
+    for axis, angle in enumerate((90.0, 0.0)):
+        if not allows(choice, angle) or min(present.shape) < MIN_EDGE:
+            continue
+        lines, seen = (cube - stripes).swapaxes(0, axis), present.swapaxes(0, axis)
+        steps = np.diff(lines, axis=0)[seen[1:] & seen[:-1]].astype(float)
+        covariance = steps.T @ steps / len(steps)
+        sigma = 1 / np.sqrt(np.abs(np.diag(precision_of(covariance))))
+        axes = np.linalg.eigh(covariance / sigma / sigma[:, None])[1]
+        images = lines @ (axes / sigma[:, None]).astype(np.float32)
+        if (found := leftover_offsets(images, seen, np.inf)).any():
+            offsets, shown = found @ (axes.T * sigma), np.square(axes) @ found.any(0)
+            left += offsets.var(0) * (SLOW_SHARE + 1 / np.maximum(shown, MIN_SHOWN) - 1)
+            stripes += np.expand_dims(offsets, axis)
+            patterns.append(Pattern(angle=angle, level=offsets.std(0)))
+    return stripes, tuple(patterns), left

@@ -1,9 +1,10 @@
 """Stripes as the offsets of a few whole lines. They are columns; pass the transpose for rows."""
 
 import numpy as np
+import scipy
 
 from hsidenoise.cube import Array
-from hsidenoise.noise.lines import MIN_LINE_LENGTH
+from hsidenoise.noise.lines import MAX_RUN, MIN_LINE_LENGTH
 
 MIN_PROBABILITY = 0.5
 MIN_SCORE = 12
@@ -59,6 +60,9 @@ def _spike_and_slab(measured: Array, variance: Array) -> tuple[Array, Array]:
 def stripe_offsets(measured: Array, variance: Array, spectra: Array) -> tuple[Array, Array]:
     """As `shrink_offsets`, for what a mix of the scene's `spectra` (bands × rank) cannot explain."""
     measured = measured - np.median(measured, axis=0)  # what all lines share is no stripe
+    # Nor is a slow change across many lines, in a band where that explains more than single lines do.
+    slow = scipy.ndimage.median_filter(measured, (2 * MAX_RUN + 1, 1), mode="reflect")
+    measured = measured - slow * (np.square(slow).sum(0) > np.square(measured - slow).sum(0))
     offsets, chance = shrink_offsets(measured, variance)
     bands, rank = spectra.shape
     if chance.max() < MIN_PROBABILITY:  # the scene's spectra can only explain more

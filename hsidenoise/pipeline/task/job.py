@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray, PerBand
+from hsidenoise.cube import Array, BandMask, CubeArray, PerBand
 from hsidenoise.models import Learnt
-from hsidenoise.noise import Findings, Stripes
+from hsidenoise.noise import Bound, Findings, Stripes
+from hsidenoise.pipeline.task.judge import Judgement
 from hsidenoise.pipeline.task.scaling import Scaling
 
 
@@ -29,6 +30,8 @@ class Job:
     fill: PerBand | None = None  # the spectrum of an undeclared margin
     masks_with_zero: bool = False
     learnt: Learnt | None = None  # by the model, from the whole scene
+    bound: Bound | None = None  # on the scene's noise, for the tiles that have just the `bounded` bands
+    bounded: BandMask | None = None
     sampled: Findings | None = None  # in a sample of the scene, where measuring each tile would take too long
 
 
@@ -40,8 +43,7 @@ class Outcome:
     steps: int = 0
     converged: bool = True
     findings: Findings | None = None
-    removed_variance: PerBand | None = None
-    scene_variance: PerBand | None = None  # the part of that which is signal
+    judged: Judgement | None = None
     changed: Array | None = None  # the scene's pixels that changed most, as `most_changed` has them
 
 

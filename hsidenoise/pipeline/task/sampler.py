@@ -5,13 +5,14 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, PerBand, Window
 from hsidenoise.io import Reader
 from hsidenoise.models import Sample
-from hsidenoise.noise import Stripes, fill_gaps
+from hsidenoise.noise import Bound, Stripes, fill_gaps, noise_bound
 from hsidenoise.pipeline.task.job import Job
 from hsidenoise.pipeline.task.prepare import prepare
 from hsidenoise.pipeline.task.scaling import Scaling
@@ -95,6 +96,14 @@ class SceneSampler:
                 yield Sample(part.cube, part.gaps, every)
 
     def mosaic(self) -> Sample | None:
+        return self._mosaic
+
+    @cached_property
+    def bound(self) -> Bound | None:
+        return noise_bound(self._mosaic.cube, self._mosaic.missing) if self._mosaic else None
+
+    @cached_property
+    def _mosaic(self) -> Sample | None:
         side = min(SQUARES_A_SIDE, max(1, math.isqrt(math.prod(self.tile_edges)) // (SQUARE_EDGE + 1)))
         step, bands = SQUARE_EDGE + 1, int(self.live.sum())  # a missing line keeps the squares apart
         cube = np.zeros((side * step - 1, side * step - 1, bands), np.float32)

@@ -8,16 +8,16 @@ import numpy as np
 from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Window
 from hsidenoise.errors import HsiError
 from hsidenoise.models import MODELS, Problem, Solution, Step, check_installed
-from hsidenoise.noise import Findings, lines_at_a_glance, measure_noise
+from hsidenoise.noise import Bound, Findings, lines_at_a_glance, measure_noise, noise_bound
 from hsidenoise.pipeline.task.job import Job, Outcome, TileResult
+from hsidenoise.pipeline.task.judge import Judgement, judge
 from hsidenoise.pipeline.task.prepare import Prepared, prepare
 from hsidenoise.pipeline.task.scaling import Scaling
 from hsidenoise.pipeline.values import cast
-from hsidenoise.quality import most_changed, scene_in_residual
+from hsidenoise.quality import most_changed
 from hsidenoise.threads import blocks, thread_pool
 
 ROUNDING_VARIANCE = 1 / 12
-MAX_REACH = 6  # pixels, of noise that neighbours share almost wholly
 
 
 def _for_all_bands(values: Array, bands: BandMask) -> Array:
@@ -35,9 +35,15 @@ def _widened(found: Findings, tile: Prepared, absent: CubeMask) -> Findings:
         axis = int("columns" in name)
         wide[name] = wide[name][tile.line_of[axis]]
         if wide[name].any():
-            wide[name] &= ~absent.all(1 - axis)
+            wide[name] *= ~absent.all(1 - axis)
     patterns = tuple(replace(each, level=_for_all_bands(each.level, tile.bands)) for each in found.patterns)
     return Findings(**wide, patterns=patterns)
+
+
+def _bound(job: Job, tile: Prepared) -> Bound | None:
+    if job.bound and job.bounded is not None and np.array_equal(job.bounded, tile.bands):
+        return job.bound
+    return noise_bound(tile.cube, tile.gaps)
 
 
 def _solve(job: Job, problem: Problem) -> Solution:
@@ -93,22 +99,23 @@ def denoise_tile(
             pool=pool,
             on_step=on_step,
             learnt=job.learnt and job.learnt.for_tile(rows, columns, tile.bands),
+            bound=_bound(job, tile),
             stripes=job.stripes,
             zero=job.zero[tile.bands],
             wants_random=job.strength < 1,
             wants_variance=job.uncertainty,
         )
         solution = _solve(job, problem)
-        shared = solution.findings.pixel_correlation.max() if solution.findings else 0
-        removed, scene = scene_in_residual(
-            tile.cube, solution.cube, tile.gaps, 1 + int(MAX_REACH * shared**2)
+        rounding = ROUNDING_VARIANCE if job.dtype.kind != "f" else 0
+        judged = judge(
+            problem, solution, tile.gaps, job.strength, rounding / job.scaling.span[tile.bands] ** 2
         )
     changed = None
-    if solution.findings and removed.any():
-        changed = most_changed(tile.cube, solution.cube, tile.gaps, np.sqrt(removed))
+    if solution.findings and judged.removed.any():
+        changed = most_changed(tile.cube, solution.cube, tile.gaps, np.sqrt(judged.removed))
         changed[:, 0], changed[:, 1] = rows[changed[:, 0].astype(int)], columns[changed[:, 1].astype(int)]
     cube, variance, kept = solution.cube, solution.variance, np.float32(1 - job.strength)
-    if solution.random is not None and solution.findings:
+    if kept and solution.random is not None and solution.findings:
         cube += kept * solution.random
         if variance is not None:
             variance += (kept * solution.findings.sigma).astype(np.float32) ** 2
@@ -120,7 +127,6 @@ def denoise_tile(
     )
     _spread(cube, tile, lambda part: scaling.stored(part, job.dtype), result)
     if uncertainty is not None and variance is not None:
-        rounding = ROUNDING_VARIANCE if job.dtype.kind != "f" else 0
         _spread(variance, tile, lambda part: np.sqrt(part * scaling.span**2 + rounding), uncertainty)
     if tile.untouched is not None:
         result[tile.untouched & ~absent] = cast(values[tile.untouched & ~absent], job.dtype)
@@ -131,8 +137,7 @@ def denoise_tile(
         solution.steps,
         solution.converged,
         findings=solution.findings and _widened(solution.findings, tile, absent),
-        removed_variance=_for_all_bands(removed, tile.bands),
-        scene_variance=_for_all_bands(scene, tile.bands),
+        judged=Judgement(**{name: _for_all_bands(each, tile.bands) for name, each in vars(judged).items()}),
         changed=changed,
     )
     return TileResult(result, outcome, uncertainty)

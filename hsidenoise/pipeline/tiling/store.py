@@ -10,12 +10,13 @@ from typing import IO, Any, Literal
 import numpy as np
 
 from hsidenoise.cube import Array, Window
-from hsidenoise.errors import HsiError
+from hsidenoise.errors import HsiError, warn
 from hsidenoise.pipeline.task import Outcome, TileResult
 from hsidenoise.pipeline.tiling.record import load_record, save_record
 
 Layer = Literal["values", "uncertainty"]
 LEARNT = "learnt.record"
+VERSION = "version of hsidenoise"  # a key of a run's identity
 
 
 class MemoryStore:
@@ -49,6 +50,12 @@ class DiskStore:
             manifest = json.loads((folder / "run.json").read_text())
             earlier, (height, width) = manifest["identity"], manifest["edges"]
         except (OSError, ValueError, KeyError):
+            shutil.rmtree(folder, ignore_errors=True)
+            return None
+        if earlier.get(VERSION) != identity[VERSION]:
+            warn(
+                "the unfinished run is that of another version of hsidenoise, so its tiles are solved again."
+            )
             shutil.rmtree(folder, ignore_errors=True)
             return None
         if changed := [

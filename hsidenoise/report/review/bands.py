@@ -21,6 +21,7 @@ MAX_FLAGGED = 6  # bands that are shown before any evenly spaced ones
 # A chart's caption, its axis, a factor on its values, and each of its fields with a label.
 _CHARTS = (
     ("Signal in what was removed", "% of its variance", 100, {"scene_in_residual": "signal"}),
+    ("Estimated gain", "dB", 1, {"gain_db": "gain"}),
     (
         "Noise in the input",
         "standard deviation (stored units)",
@@ -40,6 +41,7 @@ _CHARTS = (
     ("Spikes in the input", "count", 1, {"spikes": "spikes"}),
 )
 _COLUMNS = {
+    "gain_db": ("Gain (dB)", ".1f"),
     "wavelength_nm": ("nm", ".1f"),
     "scene_in_residual": ("Signal in removed", ".1%"),
     "noise": ("Noise", ".4g"),
@@ -128,12 +130,12 @@ def band_status(record: RunRecord, band: int) -> str:
 
 
 def band_charts(record: RunRecord, bands: Bands) -> list[str]:
-    """A figure that is zero or unmeasured in every band is left out."""
-    html = []
+    """A figure that is zero or unmeasured in every band is left out, and so are the bands without signal."""
+    html, rows = [], [record.bands[band] for band in bands.held]
     for caption, axis, factor, fields in _CHARTS:
         lines = []
         for field, label in fields.items():
-            values = [getattr(record.bands[band], field) for band in bands.held]
+            values = [None if row.has_signal is False else getattr(row, field) for row in rows]
             if any(values):
                 lines.append(bands.line(label, factor * np.array(values, float)))
         if len(lines) == 1 < len(fields):

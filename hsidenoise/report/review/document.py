@@ -66,6 +66,7 @@ def _run(record: RunRecord, source: Reader, result: Reader) -> str:
         "model": summary.model,
         **{key: parameter_text(value) for key, value in summary.parameters.items() if value is not None},
         "mean σ": f"{summary.sigma:.3g} of a band's range" if summary.sigma else "not measured",
+        **({} if record.mean_gain is None else {"mean gain": f"about {record.mean_gain:.1f} dB"}),
         f"bands {record.fate_of_skipped}": record.skipped_in_words or "none",
         **({"gaps filled": counted(record.filled, "value")} if record.filled else {}),
         "tiles": str(summary.tiles),
