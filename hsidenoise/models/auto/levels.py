@@ -8,7 +8,7 @@ from hsidenoise.cube import Array, CubeArray, CubeMask, Image, PixelMask
 from hsidenoise.models.base import Problem, Solution
 
 SIGNIFICANT = 4.0  # standard errors
-MIN_SPREAD = 0.22  # of the values between two limits, over their distance; evenly spread ones have 0.29
+MIN_WIDTH = 5.0  # of the values between the limits, over the usual band's noise
 MIN_BETWEEN = 30  # values; fewer have no spread to speak of
 FAR_SIGMAS, FAR_PHOTONS = 5.0, 3.0  # together, what a count must exceed its estimate by to be an outlier
 MAX_OUTLIERS = 0.02  # of a band's counts
@@ -19,22 +19,20 @@ def _are_correlated(first: Array, second: Array) -> bool:
     return bool(np.dot(first, second) ** 2 > SIGNIFICANT**2 * np.square(first * second).sum())
 
 
-def _shows_only_limits(image: Image, valid: PixelMask, brightness: Image) -> bool:
-    """As a reflectance does where the air lets no light through, and its noise is far wider than its range.
+def _shows_only_limits(image: Image, valid: PixelMask, brightness: Image, usual_sigma: float) -> bool:
+    """As a reflectance does where the air lets no light through, and its noise is as wide as its range.
 
-    Impulses on a limit would explain such a band too. But they leave values between the limits that follow
-    the scene, or at least lie close together. Here nothing predicts a value better than the band's mean does.
+    Impulses on a limit, or a dark scene that was clipped, would explain such a band too. But they leave
+    values between the limits that follow the scene, or at least lie close together. Here nothing predicts a
+    value better than the band's mean does.
     """
     low, high = image[valid].min(), image[valid].max()
     between, pairs = valid & (image > low) & (image < high), valid[1:, 1:] & valid[:-1, :-1]
-    if between.sum() > valid.sum() / 2 or not pairs.any():
-        return False
     if between.sum() >= MIN_BETWEEN and (
-        image[between].std() < MIN_SPREAD * (high - low)
-        or _are_correlated(image[between], brightness[between])
+        image[between].std() < MIN_WIDTH * usual_sigma or _are_correlated(image[between], brightness[between])
     ):
         return False
-    return not _are_correlated(image[1:, 1:][pairs], image[:-1, :-1][pairs])
+    return bool(pairs.any()) and not _are_correlated(image[1:, 1:][pairs], image[:-1, :-1][pairs])
 
 
 def _level_empty_bands(solution: Solution, cube: CubeArray, valid: CubeMask) -> Solution:
@@ -47,7 +45,7 @@ def _level_empty_bands(solution: Solution, cube: CubeArray, valid: CubeMask) -> 
     sigma, signal, impulses = found.sigma.copy(), found.signal.copy(), found.impulse_share.copy()
     for band in suspects:
         image, seen = cube[..., band], valid[..., band]
-        if seen.any() and _shows_only_limits(image, seen, brightness):
+        if seen.any() and _shows_only_limits(image, seen, brightness, float(np.median(found.sigma))):
             sigma[band], signal[band], impulses[band] = image[seen].std(), 0, 0
             solution.cube[..., band] = image[seen].mean()
             solution.random[..., band] = (image - solution.cube[..., band]) * seen

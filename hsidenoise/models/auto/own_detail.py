@@ -44,6 +44,7 @@ def bands_with_own_detail(work: Workspace, fit: Fit, bound: Bound | None, kept: 
     """
     own, noise = np.zeros(len(kept), bool), fit.noise
     usable = work.present if work.gaps is None else complete_pixels(work.gaps | ~work.present[..., None])
+    usable = usable & (work.noisy_pixels == 1)
     if not bound or usable.sum() < MIN_PIXELS:
         return own
     if not (observed := bound.in_bands(kept).fitted(work.observation, usable)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from hsidenoise.cube import Array, Image
 from hsidenoise.models.auto.patches import Pass, filter_images
-from hsidenoise.noise import MAD, PATCH, Fit, Workspace, mirror_sources, neighbourhoods
+from hsidenoise.noise import PATCH, Fit, Workspace, mirror_sources, neighbourhoods
 
 # Each pass is piloted by the one before it.
 ROUGH = (Pass(edge=3, group=800, together=8, piloted=False),)
@@ -24,8 +24,8 @@ LEADING = 24  # the images that get every pass; fainter ones only get the first 
 def _calmed(images: Array, ratio: Image) -> Array:
     """Noisy pixels are drawn to their neighbours by Wiener's factor, since a group has one noise level."""
     at, images = np.nonzero(ratio > 1), images.copy()
-    prior = np.median(neighbourhoods(images, at, PATCH[1:]), axis=1)
-    variance = np.median(np.abs(np.diff(images[::2], axis=1)), (0, 1)) ** 2 / MAD**2
+    around = neighbourhoods(images, at, PATCH[1:])
+    prior, variance = np.median(around, axis=1), 2 * around.var(1)
     images[at] = prior + (images[at] - prior) * variance / (variance + ratio[at][:, None])
     return images
 

@@ -30,6 +30,7 @@ from hsidenoise.noise.neighbourhoods import (
     complete_pixels,
     neighbourhoods,
 )
+from hsidenoise.noise.outliers.pixels import noisy_pixels
 
 FAR = 12  # pixels; resampling spreads noise less far than this
 MAX_PIXELS = 1500  # that the correlations come from, in each band
@@ -113,7 +114,8 @@ def _is_everywhere(patches: Array, bands: Array) -> bool:
 
 def noise_bound(cube: CubeArray, missing: CubeMask) -> Bound | None:
     """None if the cube has too few pixels."""
-    usable, bands = complete_pixels(missing), np.arange(cube.shape[2])
+    # A regression would fit a few very noisy pixels, and so seem to predict them.
+    usable, bands = complete_pixels(missing) & (noisy_pixels(cube, ~missing) == 1), np.arange(cube.shape[2])
     if not (places := sample_places(usable, PATCH, len(bands))):
         return None
     patches, enlarged = neighbourhoods(cube, places, PATCH), enlargement(cube, usable)

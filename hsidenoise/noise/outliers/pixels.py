@@ -12,7 +12,7 @@ from hsidenoise.noise.neighbourhoods import PATCH, neighbourhoods
 
 MIN_BANDS, SCREEN_BANDS = 24, 32  # fewer cannot show a rough spectrum; the first look is at so many
 MIN_RATIO = 4.0  # of standard deviations
-MAX_NEXT_BAND = 0.35  # a correlation
+MAX_NEXT_BAND = 0.5  # a correlation
 MIN_GAUSSIAN = 0.7  # the standard deviation by the median, over that by the mean square
 
 
@@ -24,7 +24,8 @@ def noisy_pixels(cube: CubeArray, plain: CubeMask) -> Image:
     first = max(0, bands - SCREEN_BANDS) // 2
     part = cube[..., first : first + SCREEN_BANDS]
     roughness = np.abs(np.diff(part - part[::4, ::4].mean((0, 1)), 2)).mean(2)
-    at = np.nonzero((roughness > MIN_RATIO / 2 * np.median(roughness)) & (plain.mean(2) > 0.9))
+    at = np.nonzero(roughness > MIN_RATIO / 2 * np.median(roughness))
+    at = tuple(each[plain[at].mean(1) > 0.9] for each in at)
     at = tuple(each[np.argsort(-roughness[at])[: max(10, ratio.size // 50)]] for each in at)
     if not len(at[0]):
         return ratio
@@ -33,7 +34,7 @@ def noisy_pixels(cube: CubeArray, plain: CubeMask) -> Image:
     steps = np.diff(around)
     around /= np.append(usual := np.median(np.abs(steps[:, 1:]), (0, 1)) + 1e-9, usual[-1])
     sizes, own = np.median(np.abs(np.diff(around)), axis=2), around[:, 0]
-    times, power = sizes[:, 0] / (np.sort(sizes[:, 1:])[:, -2] + 1e-9), np.square(own).mean(1)
+    times, power = sizes[:, 0] / (np.median(sizes[:, 1:], axis=1) + 1e-9), np.square(own).mean(1)
     is_white = (own[:, 1:] * own[:, :-1]).mean(1) < MAX_NEXT_BAND * power
     is_gaussian = np.median(np.abs(own), axis=1) / MAD > MIN_GAUSSIAN * np.sqrt(power)
     ratio[at] = np.where(is_white & is_gaussian & (times > MIN_RATIO), times**2, 1)
