@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from hsidenoise.threads import Pool
 
 if TYPE_CHECKING:
-    from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, PerBand
+    from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Image, PerBand
     from hsidenoise.noise import Bound, Findings, Stripes
 
 
@@ -60,6 +60,7 @@ class Solution:
     random: CubeArray | None = None  # the Gaussian or photon noise that was removed
     variance: CubeArray | None = None  # of each value's error
     error: PerBand | None = None  # the mean of that variance in each band, if the model can tell it cheaply
+    log_gains: Image | None = None  # that all bands of a pixel share, and that were divided out
 
 
 @dataclass(frozen=True)

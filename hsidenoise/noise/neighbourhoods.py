@@ -16,7 +16,7 @@ from hsidenoise.threads import blocks
 # Steps down and across. The centre comes first, so that the values to predict lead each vector.
 PATCH = np.array([(0, 0), *((i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j)])
 
-ENOUGH_PIXELS = 2000
+ENOUGH_PATCHES = 1000
 
 Places = tuple[Array, ...]  # the rows and the columns of some pixels
 
@@ -37,11 +37,12 @@ def whole_neighbourhoods(usable: PixelMask, steps: Array, most: int) -> Places:
 
 
 def complete_pixels(missing: CubeMask) -> PixelMask:
-    """Those that have every band if there are enough, since a stand-in repeats its neighbours' noise."""
+    """Those with every band if they give enough patches, since a stand-in repeats its neighbours' noise."""
     if not missing.any():
         return np.ones(missing.shape[:2], bool)
     present, complete = np.asarray(~missing.all(2)), np.asarray(~missing.any(2))
-    return complete if complete.sum() > min(present.sum() / 2, ENOUGH_PIXELS) else present
+    patches = len(whole_neighbourhoods(complete, PATCH, ENOUGH_PATCHES)[0])
+    return complete if patches >= min(present.sum() / 4, ENOUGH_PATCHES) else present
 
 
 def neighbourhoods(cube: Array, at: Places, steps: Array) -> Array:

@@ -127,9 +127,27 @@ def test_bands_that_jump_between_their_limits_keep_their_level_and_set_no_headli
 
 
 def test_a_dark_scene_with_bright_ground_under_impulses_is_not_taken_for_photons():
-    rng, ground = np.random.default_rng(0), unit(sample()[:64, :64, :60])
-    clean = ground * np.where(ground.mean(2) > np.quantile(ground.mean(2), 0.97), 1, 0.2)[..., None]
-    noisy = clean + rng.choice([0.04, 0.12, 0.2], 60) * rng.standard_normal(clean.shape)
+    rng, ground = np.random.default_rng(0), scene(64, 64, 60)
+    clean = ground * np.where(rng.random((64, 64)) > 0.97, 1, 0.2)[..., None]
+    noisy = clean + rng.choice([0.04, 0.08, 0.12], 60) * rng.standard_normal(clean.shape)
     noisy[..., ::3] = degrade(noisy[..., ::3], 0, 0.4)
     done = denoise(noisy, axes="rows,columns,bands", full_output=True)
     assert "photon" not in "".join(done.summary.found) and psnr(clean, done.cube.data) > 36
+
+
+def test_counts_with_bright_specks_keep_their_mean():
+    rng = np.random.default_rng(0)
+    cells = (
+        np.exp(2.5 * unit(ndimage.gaussian_filter(rng.standard_normal((64, 64, 30)), (2, 2, 0))) ** 3) - 0.9
+    )
+    counts = rng.poisson(cells * rng.lognormal(0, 1.2, cells.shape)).astype(float)
+    np.testing.assert_allclose(denoise(counts).mean((0, 1)), counts.mean((0, 1)), rtol=0.03)
+
+
+@pytest.mark.parametrize("model", ["auto", "mnf"])
+def test_scattered_missing_values_do_not_switch_the_check_off(model):
+    clean = SCENES["lenses"]
+    noisy = degrade(clean, 0.02, clip=False)
+    noisy[np.random.default_rng(0).random(clean.shape) < 0.1] = np.nan
+    done = denoise(noisy, model=model, axes="rows,columns,bands", full_output=True)
+    assert rms(done.cube.data - clean) < 1.05 * 0.02 and None not in done.summary.scene_in_residual

@@ -116,3 +116,11 @@ def test_uneven_gains_go_on_request():
     gains = np.random.default_rng(0).normal(1, 0.02, (60, 1))
     left = denoise(noisy * gains, stripes="columns").mean((0, 2)) / clean.mean((0, 2))
     assert np.diff(left).std() < 0.3 * np.diff(gains[:, 0]).std()
+
+
+@pytest.mark.parametrize(("beyond", "is_dust"), [(1.0, True), (1.25, False)])
+def test_a_dim_line_is_dust_only_if_its_two_edges_are_alike(beyond, is_dust):
+    cube = NOISY.copy()
+    cube[:, 30:33] *= 0.85
+    cube[:, 33:] *= beyond
+    assert bool(find_gains(group_brightness(cube, None, 0.0), "auto")) == is_dust

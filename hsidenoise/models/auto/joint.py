@@ -87,7 +87,11 @@ def solve_jointly(problem: Problem) -> Solution:
     power = (np.square(cube - estimate) / (level.variance * level.relative(estimate))).sum(2, keepdims=True)
     limit = scipy.special.chdtri(cube.shape[2], FALSE_ALARMS)
     estimate += (cube - estimate) * (1 - limit / np.maximum(power, limit))
-    np.clip(estimate, problem.cube.min((0, 1)), problem.cube.max((0, 1)), out=estimate)
+    # Clipping would raise the mean of sparse counts, so each band is scaled back to it.
+    low = problem.cube.min((0, 1))
+    np.clip(estimate, low, problem.cube.max((0, 1)), out=estimate)
+    before, after = ((each - low)[present].mean(0, dtype=float) for each in (cube, estimate))
+    estimate = low + (estimate - low) * np.clip(before / (after + 1e-30), 0, 1).astype(np.float32)
 
     measured = valid & ~impulses
     noise_variance = level.variance * level.relative(estimate)[present].mean(0)

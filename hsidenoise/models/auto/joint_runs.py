@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.cube import Array, BandMask
-from hsidenoise.models.auto.correct import shared_gains, without_gains
+from hsidenoise.models.auto.correct import without_gains
 from hsidenoise.models.auto.joint import MAX_BANDS, solve_jointly, unchanged
 from hsidenoise.models.base import Problem, Solution, Step
-from hsidenoise.noise import PIXELS_A_BAND, repeated_rows
+from hsidenoise.noise import PIXELS_A_BAND, LineGains, repeated_rows
 
 GUIDE_BANDS = 8  # other bands that are solved with a run, to show it the scene
 
@@ -78,15 +78,16 @@ def _guides(run: Array, candidates: Array, room: int) -> Array:
     return np.append(nearest, rest[np.linspace(0, len(rest) - 1, count - len(nearest)).astype(int)])
 
 
-def with_joint_bands(solution: Solution, problem: Problem, wanted: BandMask) -> Solution:
+def with_joint_bands(
+    solution: Solution, problem: Problem, wanted: BandMask, gains: list[LineGains]
+) -> Solution:
     """`solution`, with the `wanted` bands from the joint filter. Those on one grid go together."""
     shape = problem.cube.shape[:2]
     present = np.ones(shape, bool) if problem.missing is None else np.asarray(~problem.missing.all(2))
     repeated = [repeated_rows(problem.cube.swapaxes(0, axis), present.swapaxes(0, axis)) for axis in (0, 1)]
     grids, grid_of = np.unique(np.vstack(repeated), axis=1, return_inverse=True)
     grid_of, on_finest = grid_of.ravel(), np.flatnonzero(~np.vstack(repeated).any(0))
-    gains, done = shared_gains(problem), 0
-    problem = replace(problem, cube=without_gains(problem.cube, problem.zero, gains))
+    problem, done = replace(problem, cube=without_gains(problem.cube, problem.zero, gains)), 0
     for number in np.unique(grid_of[wanted]):
         alike, grid = np.flatnonzero(wanted & (grid_of == number)), np.split(grids[:, number], [shape[0]])
         pixels = present[np.ix_(~grid[0], ~grid[1])].sum()
@@ -105,6 +106,6 @@ def with_joint_bands(solution: Solution, problem: Problem, wanted: BandMask) -> 
     return solution
 
 
-def denoise_jointly(problem: Problem) -> Solution:
+def denoise_jointly(problem: Problem, gains: list[LineGains]) -> Solution:
     """All bands."""
-    return with_joint_bands(unchanged(problem), problem, np.ones(problem.cube.shape[2], bool))
+    return with_joint_bands(unchanged(problem), problem, np.ones(problem.cube.shape[2], bool), gains)

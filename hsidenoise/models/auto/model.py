@@ -96,14 +96,13 @@ def restore_features(work: Workspace, fit: Fit, problem: Problem, gains: list[Li
     return Solution(signal, fit.iterations, findings=findings, random=random, variance=variance, error=error)
 
 
-def _run_stages(problem: Problem, kept: BandMask) -> tuple[Solution | None, BandMask]:
+def _run_stages(problem: Problem, kept: BandMask, gains: list[LineGains]) -> tuple[Solution | None, BandMask]:
     """The solution in the subspace, unless it serves no band, and the bands that it does not serve.
 
     `problem` has only the bands that are `kept`, and its bound has all of them.
     """
     sensor: Sensor | None = problem.learnt
     progress = _Progress(problem)
-    gains = shared_gains(problem)
     corrected = without_gains(problem.cube, problem.zero, gains)
     work = Workspace(
         problem.cube,
@@ -132,22 +131,25 @@ def _run_stages(problem: Problem, kept: BandMask) -> tuple[Solution | None, Band
     return solution, own
 
 
-def _in_subspace(problem: Problem) -> tuple[Solution | None, BandMask]:
+def _in_subspace(problem: Problem, gains: list[LineGains]) -> tuple[Solution | None, BandMask]:
     """As `_run_stages`, which see only the bands that have noise of their own."""
     sensor: Sensor | None = problem.learnt
     if sensor and sensor.own_detail.all():
         return None, sensor.own_detail
     determined = sensor.determined if sensor else find_determined(problem.cube, problem.missing)
     if not determined:
-        return _run_stages(problem, np.ones(problem.cube.shape[2], bool))
-    solution, own = _run_stages(reduced(problem, determined), determined.kept)
+        return _run_stages(problem, np.ones(problem.cube.shape[2], bool), gains)
+    solution, own = _run_stages(reduced(problem, determined), determined.kept, gains)
     return solution and rebuilt(solution, problem, determined), own
 
 
 def denoise(problem: Problem) -> Solution:
-    solution, own = _in_subspace(problem)
+    gains = shared_gains(problem)
+    solution, own = _in_subspace(problem, gains)
     if solution is None:
-        solution = denoise_jointly(problem)
+        solution = denoise_jointly(problem, gains)
     elif own.any():
-        solution = with_joint_bands(solution, problem, own)
+        solution = with_joint_bands(solution, problem, own, gains)
+    if gains:
+        solution = replace(solution, log_gains=np.sum([each.logs for each in gains], axis=0))
     return with_levels_kept(checked(with_unsure_lines(solution), problem), problem)

@@ -7,12 +7,16 @@ from hsidenoise.models.auto.joint import MAX_BANDS
 from hsidenoise.noise import Bound, Fit, NoiseModel, Workspace, complete_pixels
 
 MIN_PIXELS = 300  # with fewer, the joint filter has too few patches to learn from
-MAX_EXCESS = 1.25  # of the variance that the fit takes for a band's noise, over the bound on it
-MAX_UNSHARED = 8.0  # of the variance that the other bands do not predict, over that bound
+MAX_EXCESS, MAX_SHARED_EXCESS = 1.25, 2.0  # of the variance that the fit takes for noise, over the bound
+# The variance that the other bands do not predict, over that bound: times the usual band's, and in any case.
+MIN_UNSHARED, MAX_UNSHARED = 3.0, 8.0
 MAX_OWN_SHARE = 0.25  # of the bands; past it, the rest are too few for a subspace
 MAX_LEVERAGE = 0.3  # the mean share of a value in its own estimate; past it, there are no bands to spare
 MIN_SPARE_BANDS = 8  # beyond the rank, for a residual to show what the scene's is and what the detector's
 MANY_IMPULSES = 0.05  # of the values
+MAX_SHIFT, MAX_PIXELS = 0.02, 20_000  # of a band's mean, and those that it is taken from
+MAX_SALT, MIN_ZEROS, MAX_CLIPPED = 0.002, 0.1, 0.6  # shares of a band's values, on its limits
+SIGNIFICANT = 4.0  # standard deviations
 MIN_STRIPES = 0.1  # of the noise's variance
 
 
@@ -36,6 +40,35 @@ def _needs_subspace(work: Workspace, fit: Fit) -> bool:
     )
 
 
+def _loses_counts(work: Workspace, fit: Fit, band: int, strides: tuple[int, int]) -> bool:
+    """Whether the fit lowers a band's mean by taking its zeros for a limit, or its specks for impulses.
+
+    Noise that is clipped at 0 leaves half of a band there at most, and has many levels. Impulses fall
+    anywhere, and specks lie beside bright pixels.
+    """
+    image, valid, sides = (each[..., band] for each in (work.cube, work.flags.valid, work.flags.sides))
+    if (sides > 0).mean() > MAX_SALT or not valid.any():
+        return False
+    zeros, sigma = np.mean(image[valid] == image[valid].min()), fit.noise.sigma[band]
+    if zeros > MAX_CLIPPED or (zeros > MIN_ZEROS and work.flags.step[band] > sigma / 3):
+        return True
+    specks = valid & (image - work.estimate[..., band] > SIGNIFICANT * sigma * np.sqrt(work.noise_map))
+    is_bright = np.roll(image, strides, (0, 1)) > np.quantile(image[valid], 0.8)
+    usual, count = is_bright[valid].mean(), specks.sum()
+    return bool(is_bright[specks].sum() > usual * count + SIGNIFICANT * np.sqrt(usual * count))
+
+
+def _bands_that_lose_counts(work: Workspace, fit: Fit, strides: tuple[int, int]) -> BandMask:
+    some = np.s_[:: max(1, work.present.size // MAX_PIXELS)]
+    before, after = (
+        (np.maximum(each[some] - work.extremes[0], 0) * work.flags.valid[some]).sum((0, 1), dtype=float)
+        for each in (work.cube, work.estimate)
+    )
+    lossy = (after < (1 - MAX_SHIFT) * before) & (work.flags.photon == 0)  # photons get their mean back later
+    lossy[lossy] = [_loses_counts(work, fit, band, strides) for band in np.flatnonzero(lossy).tolist()]
+    return lossy
+
+
 def bands_with_own_detail(work: Workspace, fit: Fit, bound: Bound | None, kept: BandMask) -> BandMask:
     """Those of which the fit takes more for noise than there can be, and those on a coarser grid.
 
@@ -53,13 +86,17 @@ def bands_with_own_detail(work: Workspace, fit: Fit, bound: Bound | None, kept: 
     at = observed.places(usable)
     assert at
     taken = np.square(work.observation[at] - work.estimate[at]).mean(0) / (1 - noise.leverage)
-    own[kept] = (taken > MAX_EXCESS * observed.variance) | (
-        observed.spectral_variance > MAX_UNSHARED * observed.variance
-    )
+    unshared = observed.spectral_variance / (observed.variance + 1e-30)
+    most = np.clip(MIN_UNSHARED * np.median(unshared), MIN_UNSHARED, MAX_UNSHARED)
+    # The joint filter keeps noise that bands share, so a mild excess is then left to the check.
+    is_shared = bound.shared is not None or not kept.all()
+    excess = MAX_SHARED_EXCESS if is_shared else MAX_EXCESS
+    # Under salt and pepper, the observation is largely made of predictions, and bounds nothing.
+    is_observed = noise.mixture.low + noise.mixture.high < MANY_IMPULSES
+    own[kept] = ((taken > excess * observed.variance) & is_observed) | (unshared > most)
+    own[kept] |= _bands_that_lose_counts(work, fit, bound.correlation.strides)
     own |= (bound.enlargement > 1).any(1)
     has_spare = len(taken) - fit.subspace.rank >= MIN_SPARE_BANDS
-    # The joint filter keeps the noise that bands or pixels share.
-    is_shared = bound.shared is not None or not kept.all()
     is_shared |= has_spare and bound.correlation.strides != (1, 1)
     is_better = (
         not is_shared

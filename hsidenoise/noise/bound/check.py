@@ -14,7 +14,6 @@ noise's variance falls to σ²/k. So the same share is found for such means too.
 """
 
 import numpy as np
-import scipy
 
 from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, PerBand
 from hsidenoise.noise.bound.predictor import (
@@ -28,7 +27,7 @@ from hsidenoise.noise.bound.predictor import (
 from hsidenoise.noise.bound.regression import spectral_errors
 from hsidenoise.noise.neighbourhoods import complete_pixels, neighbourhoods
 
-MAX_PIXELS = 2500
+MAX_PIXELS, MAX_VALUES = 2500, 200_000  # of a tile, that are checked
 OUTLIER = 5.0  # standard deviations
 ALONG_LINES = 7  # pixels, the lag at which stripes are measured
 MIN_OF_NOISE, MIN_OF_RANGE = 0.05, 1e-4  # a loss under this share of the variance, or of the range, is none
@@ -50,7 +49,12 @@ def _own_stripes(bound: Bound, values: Array) -> PerBand:
 
 
 def signal_in_removed(
-    bound: Bound, cube: CubeArray, result: CubeArray, missing: CubeMask, patterns: PerBand | float = 0.0
+    bound: Bound,
+    cube: CubeArray,
+    result: CubeArray,
+    missing: CubeMask,
+    patterns: PerBand | float = 0.0,
+    has_spikes: bool = False,
 ) -> tuple[PerBand, PerBand]:
     """The variance of `cube` − `result` without its outliers, and the least part of it that is signal.
 
@@ -63,7 +67,7 @@ def signal_in_removed(
     if not usable.all():
         everywhere = tuple(np.indices(usable.shape).reshape(2, -1))
         usable = np.reshape(neighbourhoods(usable, everywhere, lines).all(1), usable.shape)
-    places = sample_places(usable, bound.steps, bands, MAX_PIXELS)
+    places = sample_places(usable, bound.steps, bands, min(MAX_PIXELS, MAX_VALUES // bands))
     if not places:
         return np.zeros(bands), np.zeros(bands)
     errors = bound.errors(cube, places)
@@ -74,7 +78,9 @@ def signal_in_removed(
     is_outlier = np.abs(removed) > OUTLIER * np.maximum(
         sizes[:, int(0.68 * sizes.shape[1])], unpredicted**0.5
     )
-    is_spectrum = is_outlier.mean(2, keepdims=True) > MIN_BREADTH
+    is_spectrum = is_outlier.mean(2, keepdims=True) > (
+        1 if has_spikes else MIN_BREADTH
+    )  # smoothing widens those
     low, high = (values == each for each in (values.min((0, 1)), values.max((0, 1))))
     on_limit = low & (low.sum((0, 1)) > len(lines)) | high & (high.sum((0, 1)) > len(lines))
     removed *= ~(neighbourhoods(missing, places, lines) | (is_outlier & (on_limit | ~is_spectrum)))
@@ -83,11 +89,12 @@ def signal_in_removed(
     # Only the noise in e is a matter of chance. Where e is near r, their difference varies even less.
     spread = np.minimum(*(each.std(0, dtype=float) for each in (excess, here * errors)))
     by_chance = SIGNIFICANT * spread * np.sqrt(bound.correlation.repeats / len(excess))
-    stripes = np.minimum(TOLERANCE * stripe_variance(removed), LINE_TOLERANCE * _own_stripes(bound, values))
-    stripes = np.maximum(stripes, LINE_TOLERANCE * patterns)
-    negligible = np.maximum(MIN_OF_NOISE * unpredicted, MIN_OF_RANGE**2)
-    signal = np.clip(excess.mean(0, dtype=float) - by_chance - stripes - negligible, 0, variance)
-    return variance, signal * np.isfinite(bound.variance)
+    signal = excess.mean(0, dtype=float) - by_chance - np.maximum(MIN_OF_NOISE * unpredicted, MIN_OF_RANGE**2)
+    if (signal > 0).any():
+        own = LINE_TOLERANCE * _own_stripes(bound, values)
+        signal -= np.maximum(np.minimum(TOLERANCE * stripe_variance(removed), own), LINE_TOLERANCE * patterns)
+    is_bounded = np.isfinite(bound.variance)  # the bands that others determine are checked through those
+    return variance * (is_bounded | ~bound.kept), np.clip(signal, 0, variance) * is_bounded
 
 
 def _coarse_share(bound: Bound, removed: CubeArray, valid: CubeMask, edge: int) -> PerBand:
@@ -103,8 +110,11 @@ def _coarse_share(bound: Bound, removed: CubeArray, valid: CubeMask, edge: int) 
         sums -= counts * sums.sum(axis, keepdims=True) / np.maximum(counts.sum(axis, keepdims=True), 1)
     variance = np.square(sums).sum((0, 1), dtype=float) / np.maximum(counts.sum((0, 1)), 1)
     freedom = np.maximum(counts.sum((0, 1)) / edge**2 - down - across + 1, 1)
-    most = bound.variance * bound.correlation.inflation(0) * bound.correlation.inflation(1)
-    most *= np.minimum(bound.enlargement, edge).prod(1)
+    # The bound comes from a sample, which may have missed a band's few impulses. The finest detail has them.
+    whole, shared = (np.einsum("ijk,ijk->k", removed[1:], each) for each in (removed[1:], removed[:-1]))
+    single = (whole - shared) / np.maximum(counts.sum((0, 1)), 1)
+    most = np.maximum(bound.variance, single) * np.minimum(bound.enlargement, edge).prod(1)
+    most *= bound.correlation.inflation(0) * bound.correlation.inflation(1)
     most *= np.maximum(COARSE_TOLERANCE, 1 + SIGNIFICANT * np.sqrt(2 / freedom))
     return np.maximum(variance - most, 0) / (variance + 1e-30)
 
@@ -117,11 +127,11 @@ def has_picture(bound: Bound, cube: CubeArray, missing: CubeMask, bands: BandMas
 
 
 def _local_mean(image: Array, valid: Array, edge: int) -> Array:
-    total, count = (
-        scipy.ndimage.uniform_filter(each.astype(np.float32), edge, mode="constant")
-        for each in (image, valid)
-    )
-    return total / np.maximum(count, 1 / edge**2) * valid
+    """Without SciPy, whose import would take a fifth of the time of `mnf`."""
+    sums = np.pad(np.stack([image, valid]), [(0,), (edge // 2,), (edge // 2,)])
+    for axis in (1, 2):
+        sums = np.lib.stride_tricks.sliding_window_view(sums, edge, axis).sum(3)
+    return sums[0] / np.maximum(sums[1], 1) * valid
 
 
 def _fine_share(bound: Bound, result: CubeArray, removed: CubeArray, missing: CubeMask) -> PerBand:

@@ -39,6 +39,7 @@ class Bound:
     regressions: tuple[tuple[Regression, ...], ...] = ()  # for each of `strides`
     # The most that the random noise can have. It is infinite in a band that is in no run.
     variance: PerBand = field(default_factory=lambda: np.zeros(0))
+    spectral_variance: PerBand = field(default_factory=lambda: np.zeros(0))  # that the other bands leave
 
     @property
     def strides(self) -> Array:
@@ -49,14 +50,6 @@ class Bound:
     def steps(self) -> Array:
         """From a pixel to all those that predict it."""
         return np.vstack([PATCH * each for each in self.strides])
-
-    @property
-    def spectral_variance(self) -> PerBand:
-        """Of what the other bands of a pixel do not predict."""
-        variance = np.zeros(len(self.variance))
-        for each in self.regressions[0]:
-            variance[each.bands] = each.spectral
-        return variance
 
     def has_stride(self, stride: Array) -> BandMask:
         return np.asarray((self.enlargement * self.correlation.strides == stride).all(1))
@@ -79,7 +72,7 @@ class Bound:
         """With the predictor of `cube`, whose noise is shared as this bound says. None for too few pixels."""
         if not (places := self.places(usable)):
             return None
-        variance, regressions = np.full(cube.shape[2], np.inf), []
+        variance, spectral, regressions = np.full(cube.shape[2], np.inf), np.zeros(cube.shape[2]), []
         repeats = 1 + (self.correlation.repeats - 1) * len(places[0]) / usable.sum()  # among these places
         for stride in self.strides:
             patches = neighbourhoods(cube, places, PATCH * stride)
@@ -87,7 +80,8 @@ class Bound:
             for each in regressions[-1]:
                 wanted = self.has_stride(stride)[each.bands]
                 variance[each.bands[wanted]] = each.variance[wanted]
-        return replace(self, regressions=tuple(regressions), variance=variance)
+                spectral[each.bands] = each.spectral
+        return replace(self, regressions=tuple(regressions), variance=variance, spectral_variance=spectral)
 
     def in_bands(self, kept: BandMask) -> "Bound":
         """For a cube that has only some of the bands. It must be `fitted` anew to predict them."""
@@ -101,17 +95,22 @@ class Bound:
             enlargement=self.enlargement[kept],
             stripes=self.stripes[kept],
             variance=self.variance[kept],
+            spectral_variance=self.spectral_variance[kept],
         )
 
     def capped(self, variance: PerBand) -> PerBand:
-        """A model's `variance` of noise and stripes together, or the bound where it is clearly more."""
+        """A `variance` that the other bands do not predict, or the bound where the neighbours predict more.
+
+        A few impulses make both vary from sample to sample. So the neighbours must help in our own sample
+        too.
+        """
         most = self.variance + self.stripes + 1e-14
-        return np.where(variance > TOLERANCE * most, most, variance)
+        return np.where(np.minimum(variance, self.spectral_variance) > TOLERANCE * most, most, variance)
 
 
 def sample_places(usable: PixelMask, steps: Array, bands: int, most: int = MAX_PIXELS) -> Places | None:
     """None if too few pixels have all the neighbours that lie `steps` away."""
-    count = np.clip(MAX_VALUES // (len(steps) * bands), 2 * PIXELS_A_REGRESSOR * MAX_RUN, most)
+    count = max(min(MAX_VALUES // (len(steps) * bands), most), 2 * PIXELS_A_REGRESSOR * MAX_RUN)
     places = whole_neighbourhoods(usable, steps, int(count))
     return places if len(places[0]) >= MIN_PIXELS else None
 

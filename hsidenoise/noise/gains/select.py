@@ -134,11 +134,12 @@ def _holds(views: _Views, shape: _Shape, is_proven: bool) -> bool:
     (amplitude, *others), errors = views.amplitudes(shape.profile)
     errors = shape.scale * errors[1:]
     pieces = [views.amplitudes(each)[0][0] for each in shape.pieces]
+    is_speck = len(pieces) == 2  # its two edges
     return bool(
         MIN_GAIN < amplitude < MAX_GAIN
         and np.all(others + errors > MIN_SHARE * amplitude)
         and np.all(errors[:PARTS] < amplitude)
-        and min(pieces) > MIN_PIECE * amplitude
+        and min(pieces) > MIN_PIECE * (max(amplitude, *pieces) if is_speck else amplitude)
         and (is_proven or views.contrast(shape.profile) > MIN_CONTRAST)
     )
 

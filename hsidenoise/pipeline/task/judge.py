@@ -52,6 +52,13 @@ def _counts_lost(cube: CubeArray, result: CubeArray, missing: CubeMask, found: F
     return np.clip(1 - after / (before + 1e-30), 0, 1) * (found.photon > 0)
 
 
+def _without_gains(problem: Problem, solution: Solution) -> CubeArray:
+    if solution.log_gains is None:
+        return problem.cube
+    zero = np.asarray(problem.zero, np.float32)
+    return (problem.cube - zero) * np.exp(-solution.log_gains, dtype=np.float32)[..., None] + zero
+
+
 def judge(
     problem: Problem, solution: Solution, missing: CubeMask, strength: float, rounding: PerBand
 ) -> Judgement:
@@ -59,8 +66,13 @@ def judge(
     cube, bound, found = problem.cube, problem.bound, solution.findings
     removed, scene, pictured = np.zeros((3, cube.shape[2]))
     if bound:
-        patterns = sum(each.level**2 for each in (found.patterns if found else ()) if each.removed)
-        removed, scene = signal_in_removed(bound, cube, solution.cube, missing, patterns)
+        lines = (each for each in (found.patterns if found else ()) if each.removed)
+        if solution.log_gains is not None:  # these are known exactly, and need no allowance
+            lines = (each for each in lines if not each.is_gain)
+        patterns, has_spikes = sum(each.level**2 for each in lines), bool(found and found.spikes.any())
+        removed, scene = signal_in_removed(
+            bound, _without_gains(problem, solution), solution.cube, missing, patterns, has_spikes
+        )
     if bound and found:
         scene = np.maximum(scene, removed * _counts_lost(cube, solution.cube, missing, found))
         if (faint := found.signal < FAINT * found.sigma**2).any():

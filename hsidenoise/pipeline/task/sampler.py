@@ -114,7 +114,13 @@ class SceneSampler:
             cube[place], gaps[place] = square.cube, square.missing
         if gaps.all():
             return None
-        fill_gaps(cube, gaps)
+        # The lines between the squares repeat their neighbours, which spares most scenes the search for
+        # stand-ins.
+        between, holes = slice(SQUARE_EDGE, None, step), gaps.copy()
+        for each in (cube, holes, cube.swapaxes(0, 1), holes.swapaxes(0, 1)):
+            each[between] = each[SQUARE_EDGE - 1 : -1 : step]
+        if holes.any():
+            fill_gaps(cube, gaps)
         usable = cube.min(0).min(0) < cube.max(0).max(0)
         return Sample(cube.compress(usable, 2), gaps.compress(usable, 2), usable)
 
