@@ -16,6 +16,7 @@ MIN_SPARE_BANDS = 8  # beyond the rank, for a residual to show what the scene's 
 MANY_IMPULSES = 0.05  # of the values
 MAX_SHIFT, MAX_PIXELS = 0.02, 20_000  # of a band's mean, and those that it is taken from
 MAX_SALT, MIN_ZEROS, MAX_CLIPPED = 0.002, 0.1, 0.6  # shares of a band's values, on its limits
+MAX_LEVEL = 2.0  # standard deviations from the lowest value to the median; Gaussian noise reaches further
 SIGNIFICANT = 4.0  # standard deviations
 MIN_STRIPES = 0.1  # of the noise's variance
 
@@ -52,6 +53,8 @@ def _loses_counts(work: Workspace, fit: Fit, band: int, strides: tuple[int, int]
     zeros, sigma = np.mean(image[valid] == image[valid].min()), fit.noise.sigma[band]
     if zeros > MAX_CLIPPED or (zeros > MIN_ZEROS and work.flags.step[band] > sigma / 3):
         return True
+    if np.median(image[valid]) - image[valid].min() > MAX_LEVEL * sigma:
+        return False
     specks = valid & (image - work.estimate[..., band] > SIGNIFICANT * sigma * np.sqrt(work.noise_map))
     is_bright = np.roll(image, strides, (0, 1)) > np.quantile(image[valid], 0.8)
     usual, count = is_bright[valid].mean(), specks.sum()
