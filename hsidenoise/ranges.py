@@ -66,6 +66,13 @@ def parse_window(text: str, flag: str = "--window") -> tuple[slice, slice]:
     return rows, columns
 
 
+def parse_pixel(text: str) -> tuple[int, int]:
+    """Its row and column from 0, from a text that counts from 1."""
+    if not (place := re.fullmatch(r"[\s(\[]*0*([1-9]\d{0,8})[\s,;]+0*([1-9]\d{0,8})[\s)\]]*", text)):
+        raise UsageError(f"--pixel takes a row and a column from 1, such as 20,35, not {text}.")
+    return int(place[1]) - 1, int(place[2]) - 1
+
+
 def window_as_asked(window: tuple[slice, slice]) -> str:
     """For a message: as the command takes it, or as Python's slices."""
     if numbered(0):

@@ -104,6 +104,10 @@ def test_the_notebook_recipe_runs():
     assert hsidenoise.read("clean.nc").meta.wavelengths == hsidenoise.read("scene.hdr").meta.wavelengths
 
 
+def test_the_citation_has_this_version():
+    assert f"\nversion: {hsidenoise.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
 def test_the_man_pages_are_current():
     stored = {path.name: path.read_text() for path in (ROOT / "man").iterdir()}
     assert stored == pages(), "run: python -m hsidenoise.cli.manual man"

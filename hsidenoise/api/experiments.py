@@ -24,15 +24,15 @@ from hsidenoise.api.sources import (
 )
 from hsidenoise.cube import Array, Window
 from hsidenoise.errors import HsiError, UsageError, one_line, warn
-from hsidenoise.io import check_outputs, cropped, cropped_alike, write_whole
+from hsidenoise.io import check_outputs, cropped, cropped_alike
 from hsidenoise.jobs import (
-    Experiment,
+    CompareJob,
     NoisyCube,
     Profiles,
     Reference,
     check_comparable,
-    methods_of,
     model_names,
+    seeds_of,
 )
 from hsidenoise.pipeline import BandChoice, Settings, survey_scene
 from hsidenoise.progress import show_progress
@@ -40,10 +40,9 @@ from hsidenoise.report import (
     TABLE_ENDINGS,
     Evaluation,
     check_endings,
-    comparison_content,
     comparison_records,
 )
-from hsidenoise.simulation import CASES, case_recipe, make_recipe
+from hsidenoise.simulation import make_cases, make_recipe
 from hsidenoise.wording import counting_from, shape_text
 
 Level = float | tuple[float, float]
@@ -134,6 +133,14 @@ def evaluate(
     return scores.indices
 
 
+def _pixel_of(pixel: Any) -> tuple[int, int] | None:
+    if pixel is None:
+        return None
+    if (place := np.ravel(pixel)).shape != (2,) or place.dtype.kind not in "iu":
+        raise UsageError(f"--pixel takes a row and a column from 0, such as (19, 34), not {pixel!r:.60}.")
+    return int(place[0]), int(place[1])
+
+
 @for_python
 def profile(
     cube: Source,
@@ -154,9 +161,7 @@ def profile(
     `band` is a number, or a wavelength such as "2.2um". `pixel` is a row and a column. `output` is a CSV
     file to write, and `plot` a picture.
     """
-    place = None if pixel is None else np.ravel(pixel)
-    if place is not None and (place.shape != (2,) or place.dtype.kind not in "iu"):
-        raise UsageError(f"--pixel takes a row and a column from 0, such as (19, 34), not {pixel!r:.60}.")
+    place = _pixel_of(pixel)
     if place is None and (isinstance(band, bool) or not isinstance(band, int | np.integer | str)):
         raise UsageError('give one band, as a number or such as "2.2um", or a --pixel for its spectrum.')
     if place is not None and window is not None:
@@ -169,7 +174,7 @@ def profile(
         source, part = cropped(given.reader, selection.window), selection.window
         check_outputs(paths_of(output, plot), source.files, overwrite)
         if place is not None:
-            found = Profiles.of_pixel([source], *place.tolist())
+            found = Profiles.of_pixel([source], *place)
         else:
             found = Profiles.of_band([source], band or 0, part[1].start if part else 0)
     found.save([source.name], path_of(output), path_of(plot))
@@ -206,7 +211,7 @@ def _by_name(models: Any, sweep: str | None) -> dict[str, Any]:
             raise UsageError('two of the models have one name. Name each, as in {"mine": function}.')
     if not models or not all(isinstance(each, str) or callable(each) for each in models.values()):
         raise UsageError('models takes names and functions, such as {"auto": "auto", "mine": function}.')
-    return {str(name): each.lower() if isinstance(each, str) else each for name, each in models.items()}
+    return {str(name): each for name, each in models.items()}
 
 
 @for_python
@@ -215,11 +220,23 @@ def compare(
     *,
     models: Mapping[str, str | Function] | Iterable[str | Function] | None = None,
     cases: Iterable[int] | int | None = None,
-    seed: int = 0,
+    gaussian: Level | None = None,
+    impulse: Level | None = None,
+    stripes: float | None = None,
+    dead_lines: float | None = None,
+    artefacts: Mapping[str, float | None] | Collection[str] = (),
+    angle: float | None = None,
+    clip: bool = True,
+    seed: int | Iterable[int] | str = 0,
+    as_published: bool = False,
     sweep: str | None = None,
     trace: bool = False,
     report: Paths = None,
     reports: Paths = (),
+    cubes: PathLike | None = None,
+    figures: PathLike | None = None,
+    band: int | str | None = None,
+    pixel: tuple[int, int] | None = None,
     overwrite: bool = False,
     variable: str | None = None,
     axes: str | None = None,
@@ -238,30 +255,49 @@ def compare(
     `models` maps the name for a row to one of our models, or to a function. That gets the noisy cube as
     floats, in the units and the form of `clean`, with NaN for missing values, and returns one of the same
     shape. A model that fails draws a warning, and its row has an `error`.
+
+    The keywords from `gaussian` to `clip` are those of `simulate_noise`. They replace a part of each of the
+    `cases`, or without any make a case of your own, which has the number 0. Several seeds, such as
+    ``range(5)``, give each index's mean, and its standard deviation under its key with ``_sd``.
+
+    The folder `cubes` receives caseN/noisy.tif and each result. A name in `models` that is not one of ours is
+    read from there. The folder `figures` receives the paper's figures as PDF files, which show one
+    `band` and one `pixel`.
     """
-    paths, part = paths_of(report, reports), window_of(window)
-    check_endings(paths, "--report", TABLE_ENDINGS)
-    chosen = CASES if cases is None else [cases] if isinstance(cases, int) else cases
-    recipes, named = {int(case): case_recipe(case) for case in chosen}, _by_name(models, sweep)
-    base = Settings(
-        bands=BandChoice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
+    part = window_of(window)
+    job = CompareJob(
+        cases=make_cases(
+            [cases] if isinstance(cases, int) else cases,
+            gaussian=gaussian,
+            impulse=impulse,
+            stripes=stripes,
+            dead_lines=dead_lines,
+            clip=clip,
+            artefacts=artefacts,
+            angle=angle,
+        ),
+        seeds=seeds_of(seed),
+        settings=Settings(
+            bands=BandChoice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
+        ),
+        as_published=as_published,
+        sweep=sweep,
+        trace=trace,
+        reports=paths_of(report, reports),
+        cubes=path_of(cubes),
+        figures=path_of(figures),
+        band=band,
+        pixel=_pixel_of(pixel),
+        overwrite=overwrite,
     )
+    named = _by_name(models, sweep)
     selection = selection_of(
         variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths, window=window
     )
     with Given.open(clean, selection) as given, show_progress(not progress) as shown:
         named |= {name: _in_callers_form(each, given, part) for name, each in named.items() if callable(each)}
-        methods, swept = methods_of(named, sweep)
-        check_outputs(paths, given.reader.files, overwrite)
-        experiment = Experiment(cropped(given.reader, part), base, seed=seed, trace=trace, progress=shown)
-        result = experiment.run(
-            recipes, methods, swept, any(path.suffix.lower() == ".html" for path in paths)
-        )
-    with counting_from(1):
-        for path in paths:
-            write_whole(path, comparison_content(path, result))
-    for text in dict.fromkeys(
-        f"{each.method.label} failed: {each.error}" for each in result.trials if each.error
-    ):
-        warn(text)
+        result = job.run(cropped(given.reader, part), named, shown)
+    job.save(result)
+    for failure in result.failures:
+        warn(failure)
     return comparison_records(result)

@@ -15,11 +15,20 @@ from hsidenoise.wording import counting_from
 P = ParamSpec("P")
 R = TypeVar("R")
 
-SWITCHES = ("include-bad-bands", "drop-bands", "calibrate", "fill-gaps", "overwrite", "resume", "recursive")
+SWITCHES = (
+    "include-bad-bands",
+    "drop-bands",
+    "calibrate",
+    "fill-gaps",
+    "overwrite",
+    "resume",
+    "recursive",
+    "as-published",
+)
 OTHER_FLAGS = """model models strength stripes sigma variable axes nodata wavelengths window bands band
 pixel mask exclude dark white white-dark white-window white-reflectance report residual uncertainty dtype
 format threads tile max-memory scheduler data-range per-band output plot case cases gaussian impulse
-dead-lines artefact angle seed sweep trace""".split()  # noqa: SIM905
+dead-lines artefact angle seed sweep trace cubes figures""".split()  # noqa: SIM905
 _PARAMETERS = {name.replace("_", "-") for model in MODELS.values() for name in model.defaults}
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _WORDS = "|".join([*MODELS, "none", "columns", "rows", r"u?int\d+", r"float\d+", r"FILE\.html"])

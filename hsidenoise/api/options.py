@@ -32,8 +32,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _SELECTION = ("variable", "axes", "nodata", "wavelengths", "window")
 REFERENCES = ("dark", "white", "white_dark")
-_AS_THEY_ARE = """model strength stripes sigma bands include_bad_bands drop_bands fill_gaps white_reflectance
-calibrate dtype overwrite tile threads max_memory""".split()  # noqa: SIM905
+_AS_THEY_ARE = """model strength stripes sigma as_published bands include_bad_bands drop_bands fill_gaps
+white_reflectance calibrate dtype overwrite tile threads max_memory""".split()  # noqa: SIM905
 _ELSEWHERE = {
     "format": "denoise_file and write",
     "resume": "denoise_file and denoise_folder",
@@ -51,6 +51,7 @@ class Options(TypedDict, total=False):
     strength: float
     stripes: str | float
     sigma: float | None
+    as_published: bool
     variable: str | None
     axes: str | None
     nodata: Nodata

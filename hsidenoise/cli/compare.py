@@ -7,14 +7,16 @@ import typer
 
 from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
-from hsidenoise.cli.options import OUTPUT, argument, option
+from hsidenoise.cli.options import NOISE, OUTPUT, argument, option
 from hsidenoise.models import MODELS
 from hsidenoise.progress import show_progress
-from hsidenoise.ranges import numbers
+from hsidenoise.ranges import numbers, parse_pixel
 
 EXAMPLES = (
     "hsidenoise compare clean.tif --models auto,nonmfwtnn --cases 1,8",
     "hsidenoise compare clean.tif --report table.tex --report report.html",
+    "hsidenoise compare clean.tif --models mnf,mfwtnn --gaussian 0.01 --seed 0-4 --figures figures",
+    "hsidenoise compare clean.tif --models auto,mine --cases 1 --cubes cubes --overwrite",
     "hsidenoise compare clean.tif --cases 2 --sweep c1=0.2,0.6,1 --trace steps.csv",
 )
 
@@ -23,12 +25,41 @@ def compare(
     reference: Annotated[Path, argument("REFERENCE", "A clean cube.")],
     models: Annotated[
         str | None,
-        option(None, "A,B", f"Some of {', '.join(MODELS)}. By default all, or nonmfwtnn for a sweep."),
+        option(
+            None,
+            "A,B",
+            f"Some of {', '.join(MODELS)}, or the name of a result in the folder of --cubes. "
+            "By default all models, or nonmfwtnn for a sweep.",
+        ),
     ] = None,
+    as_published: shared.AsPublished = False,
     cases: Annotated[
-        str | None, option(None, "LIST", "The noise cases, such as 1,8 or 1-5. By default, all eight.")
+        str | None,
+        option(
+            NOISE,
+            "LIST",
+            "The paper's cases, such as 1,8 or 1-5; the options below replace a part of each. By default all "
+            "eight, or with those options a case of your own, which has the number 0.",
+            "--cases",
+            "--case",
+        ),
     ] = None,
-    seed: Annotated[int, option(None, "N", "The seed of the noise.", show_default=True)] = 0,
+    gaussian: shared.Gaussian = None,
+    impulse: shared.Impulse = None,
+    stripes: shared.AddedStripes = None,
+    dead_lines: shared.DeadLines = None,
+    artefact: shared.Artefact = None,
+    angle: shared.Angle = None,
+    no_clip: shared.NoClip = False,
+    seed: Annotated[
+        str,
+        option(
+            NOISE,
+            "LIST",
+            "The seed of the noise. Several, such as 0-4, give each index's mean and standard deviation.",
+            show_default=True,
+        ),
+    ] = "0",
     sweep: Annotated[
         str | None,
         option(
@@ -54,6 +85,28 @@ def compare(
             "Write MPSNR, MSSIM and the change after each step. Reports then show them too.",
         ),
     ] = None,
+    cubes: Annotated[
+        Path | None,
+        option(
+            OUTPUT,
+            "DIR",
+            "Save DIR/caseN/noisy.tif and each MODEL.tif. A name in --models that is no model is read from "
+            "DIR/caseN/NAME.*, in any format.",
+        ),
+    ] = None,
+    figures: Annotated[
+        Path | None,
+        option(
+            OUTPUT,
+            "DIR",
+            "Write each case's figures as PDF: one band from every model, PSNR and SSIM by band, a pixel's "
+            "spectra, and the vertical mean profile.",
+        ),
+    ] = None,
+    band: Annotated[
+        str | None, option(OUTPUT, "N", "The band that the figures show, such as 12 or 550nm.")
+    ] = None,
+    pixel: Annotated[str | None, option(OUTPUT, "ROW,COLUMN", "The pixel whose spectra they show.")] = None,
     overwrite: shared.Overwrite = False,
     quiet: shared.Quiet = False,
     threads: shared.Threads = None,
@@ -64,47 +117,50 @@ def compare(
 
     If a model fails, the others still run and are reported, and the exit code is 1.
     """
-    from hsidenoise.io import check_outputs, open_cube, write_whole
-    from hsidenoise.jobs import Experiment, methods_of, model_names
+    from hsidenoise.io import open_cube
+    from hsidenoise.jobs import CompareJob, model_names, seeds_of
     from hsidenoise.pipeline import BandChoice, Settings
-    from hsidenoise.report import (
-        TABLE_ENDINGS,
-        check_endings,
-        comparison_content,
-        comparison_records,
-        comparison_table,
-        json_text,
-        trace_csv,
-    )
-    from hsidenoise.simulation import CASES, case_recipe
+    from hsidenoise.report import comparison_records, comparison_table, json_text
+    from hsidenoise.simulation import CASES, make_cases
 
-    reports = report or []
-    check_endings(reports, "--report", TABLE_ENDINGS)
-    chosen = list(CASES) if cases in (None, "all") else numbers(cases or "", "--cases")
-    recipes = {case: case_recipe(case) for case in chosen}
-    methods, swept = methods_of({name: name for name in model_names(models, sweep)}, sweep)
-    base = Settings(
-        bands=BandChoice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
+    job = CompareJob(
+        cases=make_cases(
+            None if cases is None else CASES if cases == "all" else numbers(cases, "--cases"),
+            gaussian=gaussian,
+            impulse=impulse,
+            stripes=stripes,
+            dead_lines=dead_lines,
+            clip=not no_clip,
+            artefacts=artefact or (),
+            angle=angle,
+        ),
+        seeds=seeds_of(seed),
+        settings=Settings(
+            bands=BandChoice(bands, include_bad_bands), tile=tile, threads=threads, max_memory=max_memory
+        ),
+        as_published=as_published,
+        sweep=sweep,
+        trace=bool(trace),
+        trace_file=trace,
+        reports=report or (),
+        cubes=cubes,
+        figures=figures,
+        band=band,
+        pixel=None if pixel is None else parse_pixel(pixel),
+        overwrite=overwrite,
     )
     with (
         open_cube(reference, shared.selection(variable, axes, nodata, wavelengths, window)) as clean,
         show_progress(quiet) as progress,
     ):
-        check_outputs([*reports, *filter(None, [trace])], clean.files, overwrite)
-        pictures = any(path.suffix.lower() == ".html" for path in reports)
-        experiment = Experiment(clean, base, seed=seed, trace=bool(trace), progress=progress)
-        result = experiment.run(recipes, methods, swept, pictures)
+        result = job.run(clean, {name: name for name in model_names(models, sweep)}, progress)
 
     if json:
         print(json_text(comparison_records(result)), end="")
     else:
         terminal.show_table(comparison_table(result.trials))
-    if trace:
-        write_whole(trace, trace_csv(result))
-    for path in reports:
-        write_whole(path, comparison_content(path, result))
-    failed = [each for each in result.trials if each.error]
-    for label, error in dict.fromkeys((each.method.label, each.error) for each in failed):
-        terminal.complain("error", f"{label} failed: {error}")
-    if failed:
+    job.save(result)
+    for failure in result.failures:
+        terminal.complain("error", failure)
+    if result.failures:
         raise typer.Exit(1)

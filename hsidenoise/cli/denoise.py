@@ -30,9 +30,9 @@ EXAMPLES = (
 )
 CALIBRATION = "Calibration"
 _MODEL = (
-    "Choose "
-    + " or ".join(f"{name} ({MODELS[name].summary})" for name in RECOMMENDED)
-    + f". The default is {RECOMMENDED[0]}.\n\nFor comparisons only: "
+    f"The default is {RECOMMENDED[0]}.\n\n"
+    + "".join(f"{name}: {MODELS[name].summary}.\n\n" for name in RECOMMENDED)
+    + "For comparisons only: "
     + ", ".join(name for name in MODELS if name not in RECOMMENDED)
     + "."
 )
@@ -196,25 +196,36 @@ def denoise(
     scheduler: Annotated[
         str | None, option(RESOURCES, "ADDRESS", "Run on the Dask cluster with this scheduler.")
     ] = None,
+    as_published: shared.AsPublished = False,
     sigma: Annotated[
         float | None,
         _parameter(
-            "The Gaussian standard deviation, as a share of a band's range. Measured if not given.", "S"
+            "The Gaussian standard deviation of every band, as a share of its range. Measured if not given.",
+            "S",
         ),
     ] = None,
     alpha: Annotated[
         str | None, _parameter("α: the weights of rows, columns and bands (1,1,0.2), or the last alone.", "A")
     ] = None,
     lambda_s: Annotated[
-        float | None, _parameter("λ: the weight of sparse noise, before scaling for size (0.011).")
+        float | None,
+        _parameter(
+            "λ: the weight of sparse noise, before scaling for size (0.011, or more where impulses are few)."
+        ),
     ] = None,
-    tau_n: Annotated[float | None, _parameter("τ·σ: the weight of Gaussian noise (0.0001).")] = None,
+    tau_n: Annotated[
+        float | None,
+        _parameter("τ·σ: the weight of Gaussian noise (0.0001, or to suit the tile where impulses are few)."),
+    ] = None,
     c1: Annotated[float | None, _parameter("C1: the adaptive part of the frequency weights (0.6).")] = None,
     c2: Annotated[float | None, _parameter("C2: their constant part (0.6).")] = None,
     eps: Annotated[float | None, _parameter("ε in the penalty log(x + ε) (80).")] = None,
     beta: Annotated[float | None, _parameter("β: the first ADMM penalty (0.0001).")] = None,
     tol: Annotated[
-        float | None, _parameter("Stop when a step changes the cube by less than this share (0.001).")
+        float | None,
+        _parameter(
+            "Stop when a step changes the cube by less than this share (0.001, or less in weak noise)."
+        ),
     ] = None,
     max_iter: Annotated[int | None, _parameter("The most steps to take (80).", "N")] = None,
     rank: Annotated[
@@ -239,6 +250,7 @@ def denoise(
         strength=strength,
         stripes=stripes,
         sigma=sigma,
+        as_published=as_published,
         bands=bands,
         include_bad_bands=include_bad_bands,
         drop_bands=drop_bands,

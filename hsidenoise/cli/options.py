@@ -13,7 +13,7 @@ from hsidenoise.ranges import parse_window
 if TYPE_CHECKING:
     from hsidenoise.io import Reader, Selection
 
-INPUT, OUTPUT, RESOURCES = "Input", "Output", "Large scenes"
+INPUT, NOISE, OUTPUT, RESOURCES = "Input", "Noise", "Output", "Large scenes"
 _VARIABLE = "The cube's name in a MAT or HDF5 file that holds several."
 
 
@@ -75,6 +75,16 @@ TableReports = Annotated[
 Overwrite = Annotated[bool, option(OUTPUT, None, "Replace outputs that exist.", "--overwrite")]
 Quiet = Annotated[bool, option(OUTPUT, None, "Print no progress or summary.", "--quiet", "-q")]
 Json = Annotated[bool, option(OUTPUT, None, "Print JSON.", "--json")]
+AsPublished = Annotated[
+    bool,
+    option(
+        None,
+        None,
+        "Run a tensor model with its published parameters, whatever the noise. Its bands are not scaled to "
+        "equal noise, and dead lines are left to its sparse term.",
+        "--as-published",
+    ),
+]
 Threads = Annotated[
     int | None, option(RESOURCES, "N", "Threads to use. By default, the cores that this process may use.")
 ]
@@ -86,6 +96,49 @@ MaxMemory = Annotated[
     str | None,
     option(RESOURCES, "SIZE", "The most memory to use, such as 2GB. By default, 70% of what is free."),
 ]
+Gaussian = Annotated[
+    str | None,
+    option(
+        NOISE,
+        "G|LO:HI",
+        "The Gaussian standard deviation as a share of a band's range, or a range to draw it from.",
+    ),
+]
+Impulse = Annotated[
+    str | None,
+    option(NOISE, "P|LO:HI", "The share of values set to the band's minimum or maximum, or a range."),
+]
+AddedStripes = Annotated[
+    float | None,
+    option(
+        NOISE,
+        "SHARE",
+        "The share of bands in which 10 to 20% of the columns shift by up to a quarter of the range.",
+    ),
+]
+DeadLines = Annotated[
+    float | None,
+    option(NOISE, "SHARE", "The share of bands in which 3 to 8% of the columns drop to the minimum."),
+]
+Artefact = Annotated[
+    list[str] | None,
+    option(
+        NOISE,
+        "NAME[=S]",
+        "An artefact of real sensors, and its strength: offsets, drift, broken, shared, gain, banding, "
+        "flicker, smoothing, interpolation, photons, spikes, dust, odd-even, lamp, mosaic, regridding or "
+        "enlargement. May be repeated.",
+    ),
+]
+Angle = Annotated[
+    float | None,
+    option(
+        NOISE,
+        "DEGREES",
+        "The direction of the artefacts' stripes, clockwise from the rows. By default 90.",
+    ),
+]
+NoClip = Annotated[bool, option(NOISE, None, "Let Gaussian noise pass the band's range.", "--no-clip")]
 
 
 def window_of(text: str | None) -> tuple[slice, slice] | None:

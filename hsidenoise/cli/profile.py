@@ -1,6 +1,5 @@
 """hsidenoise profile"""
 
-import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 from hsidenoise.cli import options as shared
 from hsidenoise.cli.options import OUTPUT, argument, option
 from hsidenoise.errors import UsageError
-from hsidenoise.ranges import parse_window
+from hsidenoise.ranges import parse_pixel, parse_window
 
 EXAMPLES = (
     "hsidenoise profile noisy.tif denoised.tif --band 60 --plot profile.png",
@@ -45,9 +44,7 @@ def profile(
     from hsidenoise.jobs import Profiles
     from hsidenoise.report import check_endings
 
-    place = re.fullmatch(r"[\s(\[]*0*([1-9]\d{0,8})[\s,;]+0*([1-9]\d{0,8})[\s)\]]*", pixel or "")
-    if pixel is not None and not place:
-        raise UsageError(f"--pixel takes a row and a column from 1, such as 20,35, not {pixel}.")
+    place = None if pixel is None else parse_pixel(pixel)
     if not place and band is None:
         raise UsageError("give --band N for a profile, or --pixel ROW,COLUMN for a spectrum.")
     if place and window:
@@ -60,7 +57,7 @@ def profile(
         )
         check_outputs(outputs, (file for each in sources for file in each.files), overwrite)
         if place:
-            found = Profiles.of_pixel(sources, int(place[1]) - 1, int(place[2]) - 1)
+            found = Profiles.of_pixel(sources, *place)
         else:
             found = Profiles.of_band(sources, band or "", parse_window(window)[1].start if window else 0)
     found.save(names, output, plot)

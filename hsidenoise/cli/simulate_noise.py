@@ -22,51 +22,13 @@ def simulate_noise(
     case: Annotated[
         int | None, option(None, "1..8", "One of the paper's cases. With no noise option at all, case 1.")
     ] = None,
-    gaussian: Annotated[
-        str | None,
-        option(
-            None,
-            "G|LO:HI",
-            "The Gaussian standard deviation as a share of a band's range, or a range to draw it from.",
-        ),
-    ] = None,
-    impulse: Annotated[
-        str | None,
-        option(None, "P|LO:HI", "The share of values set to the band's minimum or maximum, or a range."),
-    ] = None,
-    stripes: Annotated[
-        float | None,
-        option(
-            None,
-            "SHARE",
-            "The share of bands in which 10 to 20% of the columns shift by up to a quarter of the range.",
-        ),
-    ] = None,
-    dead_lines: Annotated[
-        float | None,
-        option(None, "SHARE", "The share of bands in which 3 to 8% of the columns drop to the minimum."),
-    ] = None,
-    artefact: Annotated[
-        list[str] | None,
-        option(
-            None,
-            "NAME[=S]",
-            "An artefact of real sensors, and its strength: offsets, drift, broken, shared, gain, banding, "
-            "flicker, smoothing, interpolation, photons, spikes, dust, odd-even, lamp, mosaic, regridding or "
-            "enlargement. May be repeated.",
-        ),
-    ] = None,
-    angle: Annotated[
-        float | None,
-        option(
-            None,
-            "DEGREES",
-            "The direction of the artefacts' stripes, clockwise from the rows. By default 90.",
-        ),
-    ] = None,
-    no_clip: Annotated[
-        bool, option(None, None, "Let Gaussian noise pass the band's range.", "--no-clip")
-    ] = False,
+    gaussian: shared.Gaussian = None,
+    impulse: shared.Impulse = None,
+    stripes: shared.AddedStripes = None,
+    dead_lines: shared.DeadLines = None,
+    artefact: shared.Artefact = None,
+    angle: shared.Angle = None,
+    no_clip: shared.NoClip = False,
     seed: Annotated[int, option(None, "N", "The same seed gives the same noise.", show_default=True)] = 0,
     variable: shared.Variable = None,
     axes: shared.Axes = None,

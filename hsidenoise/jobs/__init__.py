@@ -3,7 +3,7 @@
 from hsidenoise.jobs.arrays import denoise_in_memory
 from hsidenoise.jobs.batch import Batch, plan_batch, run_batch
 from hsidenoise.jobs.calibration import Calibration
-from hsidenoise.jobs.compare import Experiment, methods_of, model_names
+from hsidenoise.jobs.compare import CompareJob, model_names, seeds_of
 from hsidenoise.jobs.denoise import FileJob
 from hsidenoise.jobs.evaluate import Reference, check_comparable
 from hsidenoise.jobs.files import save
@@ -14,7 +14,7 @@ from hsidenoise.jobs.simulate import NoisyCube
 __all__ = [
     "Batch",
     "Calibration",
-    "Experiment",
+    "CompareJob",
     "FileJob",
     "NoisyCube",
     "Profiles",
@@ -23,9 +23,9 @@ __all__ = [
     "check_comparable",
     "denoise_in_memory",
     "make_request",
-    "methods_of",
     "model_names",
     "plan_batch",
     "run_batch",
     "save",
+    "seeds_of",
 ]

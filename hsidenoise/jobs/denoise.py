@@ -164,7 +164,7 @@ class FileJob(Request):
         with muted(), self._outputs()[RESULT].reopen(self.selection.axes) as result:
             return Summary(
                 model=self.settings.model,
-                parameters=dict(self.settings.parameters),
+                parameters=self.settings.with_defaults,
                 shape=result.shape,
                 sigma=None,
                 skipped={},

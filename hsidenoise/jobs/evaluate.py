@@ -18,7 +18,7 @@ from hsidenoise.pipeline import (
     survey_scene,
     warn_of_fill,
 )
-from hsidenoise.quality import RADIUS, Fsim, Scores, Sums, downsampling
+from hsidenoise.quality import RADIUS, Fsim, LineFit, Scores, Sums, downsampling
 from hsidenoise.threads import Pool, blocks, thread_pool
 from hsidenoise.wording import counted, shape_text
 
@@ -105,7 +105,7 @@ class Reference:
         margin, unmatched = max(RADIUS, factor), 0
         shape = -(-rows // factor), -(-columns // factor), bands
         with thread_pool() as pool, ExitStack() as stack:
-            sums = Sums(bands, pool)
+            sums, line = Sums(bands, pool), LineFit(bands)
             # FSIM needs whole bands, so their downsampled copies wait in scratch space.
             small = [
                 stack.enter_context(ScratchCube("", shape, np.dtype("f4"), Metadata(), "bsq"))
@@ -123,6 +123,7 @@ class Reference:
                 unmatched += int((gaps[1] & ~gaps[0])[:, *core].sum())
                 planes = [self._planes(each, valid) for each in pair]
                 sums.add(planes[0], planes[1], valid, core)
+                line.add(*(each[:, *core] for each in (*planes, valid)))
                 for scratch, each in zip(small, planes, strict=False):
                     place, means = _box_means(each, valid, outer, window, factor)
                     if means.size:
@@ -136,6 +137,11 @@ class Reference:
                 warn(
                     f"{other.name} lacks {counted(unmatched, 'value')} that the reference has; "
                     "they are not scored."
+                )
+            if line.shows_other_units:
+                warn(
+                    f"{other.name} seems to be in other units than {self.cube.name}, as if it was scaled to "
+                    "[0, 1] or by a factor. Its indices mean little until it has the reference's scale."
                 )
             fsim = _fsim(small, pool, progress) if with_fsim else np.full(bands, np.nan)
         return sums.scores(np.flatnonzero(self.live), fsim)

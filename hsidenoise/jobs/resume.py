@@ -13,6 +13,7 @@ import numpy as np
 
 from hsidenoise.errors import HsiError, muted
 from hsidenoise.io import Output, Reader, Stage, windows, work_folder
+from hsidenoise.pipeline import without_estimates
 
 INPUTS, RUN = "inputs=", "run-"
 DIGEST_LENGTH = 16
@@ -63,9 +64,7 @@ def _recorded(output: Output) -> list[str]:
             digest, _, noted = _note_of(output.target).read_text("utf-8", "replace").partition(" ")
             line = noted if digest == _file_digest(output.target) else ""
     words = line.split()
-    return (
-        [word for word in words[3:] if not word.startswith("estimated_")] if "denoise" in words[2:3] else []
-    )
+    return without_estimates(words[3:]) if "denoise" in words[2:3] else []
 
 
 def why_stale(output: Output, asked: Sequence[str]) -> str | None:

@@ -1,9 +1,19 @@
 """The denoising models: each a function from a `Problem` to a `Solution`."""
 
 from hsidenoise.models.base import Learnt, Problem, Sample, Solution, Step
-from hsidenoise.models.registry import MODELS, RECOMMENDED, Model, check_installed, find_model, flag, resolve
+from hsidenoise.models.registry import (
+    ADAPTED,
+    MODELS,
+    RECOMMENDED,
+    Model,
+    check_installed,
+    checked_parameters,
+    find_model,
+    flag,
+)
 
 __all__ = [
+    "ADAPTED",
     "MODELS",
     "RECOMMENDED",
     "Learnt",
@@ -13,7 +23,7 @@ __all__ = [
     "Solution",
     "Step",
     "check_installed",
+    "checked_parameters",
     "find_model",
     "flag",
-    "resolve",
 ]

@@ -23,6 +23,7 @@ class Step:
     done: float  # estimated share of the run
     change: float = math.nan
     estimate: CubeArray | None = None
+    band_scales: PerBand | None = None  # that the solver has multiplied the problem's cube by
 
 
 def share_done(number: int, max_iter: int, change: float, tol: float) -> float:
@@ -41,6 +42,8 @@ class Problem:
     missing: CubeMask | None = None
     _: KW_ONLY
     sigma: float = 0.1
+    band_scales: PerBand | None = None  # factors that give every band the noise level `sigma`
+    as_published: bool = True  # if not, the tensor models take dead lines for missing values
     pool: Pool = field(default_factory=Pool)
     on_step: Callable[[Step], None] = lambda step: None
     learnt: Any = None  # what the model's own `learn` made of the whole scene, for this tile

@@ -12,6 +12,7 @@ from hsidenoise.errors import HsiError, UsageError
 
 @dataclass(frozen=True)
 class Model:
+    title: str  # as papers write it
     summary: str
     function: str  # module:name, inside this package
     defaults: Mapping[str, Any] = field(default_factory=dict)
@@ -22,6 +23,7 @@ class Model:
     min_pixels: int = 50
     keeps_far_values: bool = False  # whether it copes with lone values far outside a band's range
     learn: str | None = None  # module:name of what it learns from a whole scene, for all its tiles
+    rule: str | None = None  # module:name of the rule by which its `ADAPTED` parameters follow the noise
     per_pixel: bool = False  # whether, once it has learnt, it needs no neighbours and takes all bands
     gives_uncertainty: bool = False
     extra: str | None = None  # the optional package it needs, which is also the extra's name
@@ -43,9 +45,17 @@ _LOW_PASS = (0.3, 1.1, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4, 1.4)
 _WEIGHTS = {"c1": 0.6, "c2": 0.6}
 _SPATIAL = {"alpha": (1.0, 1.0, 0.001)}
 _THREE, _ONE = "tensor.norms:three_modes", "tensor.norms:band_mode"
+ADAPTED = ("lambda_s", "tau_n", "tol")
+
+
+def _tensor(title: str, summary: str, function: str, defaults: Mapping[str, Any], **traits: Any) -> Model:
+    traits.setdefault("rule", "tensor.rule:for_slices")
+    return Model(title, summary, function, defaults, **traits)
+
 
 MODELS = {
     "auto": Model(
+        "auto",
         "measures the noise itself; the best, and fast",
         "auto.model:denoise",
         copies=7,
@@ -58,6 +68,7 @@ MODELS = {
         gives_uncertainty=True,
     ),
     "mnf": Model(
+        "MNF",
         "noise-adjusted PCA, or with a rank the classic MNF; the fastest, for Gaussian noise",
         "baselines.mnf:mnf",
         {"rank": None},
@@ -67,46 +78,76 @@ MODELS = {
         learn="baselines.mnf:learn",
         per_pixel=True,
     ),
-    "nonmfwtnn": Model(
-        "Xie and Liu's log-penalised, frequency-weighted tensor norm", _THREE, _LOG | _WEIGHTS, min_bands=3
+    "nonmfwtnn": _tensor(
+        "NonMFWTNN",
+        "Xie and Liu's frequency-weighted tensor nuclear norm along all three axes, with a log penalty",
+        _THREE,
+        _LOG | _WEIGHTS,
+        min_bands=3,
     ),
-    "mfwtnn": Model("its convex form", _THREE, {"alpha": _LOG["alpha"]} | _CONVEX | _WEIGHTS, min_bands=3),
-    "3dlogtnn": Model(
-        "log-penalised tensor norm along three axes", _THREE, _LOG | _SPATIAL | {"tau_n": 5e-5}, min_bands=3
+    "mfwtnn": _tensor(
+        "MFWTNN",
+        "Xie and Liu's convex, frequency-weighted tensor nuclear norm along all three axes",
+        _THREE,
+        {"alpha": _LOG["alpha"]} | _CONVEX | _WEIGHTS,
+        min_bands=3,
     ),
-    "3dtnn": Model("tensor nuclear norm along three axes", _THREE, _SPATIAL | _CONVEX, min_bands=3),
-    "fwtnn": Model("frequency-weighted tensor norm along the bands", _ONE, _ALONG_BANDS | _WEIGHTS),
-    "ftnn": Model(
-        "tensor norm along the bands, with preset low-pass weights",
+    "3dlogtnn": _tensor(
+        "3DLogTNN",
+        "the tensor nuclear norm along all three axes, with a log penalty",
+        _THREE,
+        _LOG | _SPATIAL | {"tau_n": 5e-5},
+        min_bands=3,
+    ),
+    "3dtnn": _tensor(
+        "3DTNN", "the tensor nuclear norm along all three axes", _THREE, _SPATIAL | _CONVEX, min_bands=3
+    ),
+    "fwtnn": _tensor(
+        "FWTNN", "the frequency-weighted tensor nuclear norm along the bands", _ONE, _ALONG_BANDS | _WEIGHTS
+    ),
+    "ftnn": _tensor(
+        "FTNN",
+        "the tensor nuclear norm along the bands, with preset low-pass weights",
         _ONE,
         _ALONG_BANDS | {"weights": _LOW_PASS},
     ),
-    "pstnn": Model(
-        "tensor norm along the bands that spares the largest values", _ONE, _ALONG_BANDS | {"rank": 1}
+    "pstnn": _tensor(
+        "PSTNN",
+        "the tensor nuclear norm along the bands, which spares the largest singular values",
+        _ONE,
+        _ALONG_BANDS | {"rank": 1},
     ),
-    "tnn": Model("tensor nuclear norm along the bands", _ONE, _ALONG_BANDS),
-    "snn": Model(
-        "nuclear norms of the three unfoldings",
+    "tnn": _tensor("TNN", "the tensor nuclear norm along the bands", _ONE, _ALONG_BANDS),
+    "snn": _tensor(
+        "SNN",
+        "the sum of the nuclear norms of the cube's three unfoldings",
         "tensor.norms:unfoldings",
         {"alpha": (1.0, 1.0, 20.0)} | _CONVEX | {"lambda_s": 1.1, "tau_n": 0.01},
         copies=15,
+        rule="tensor.rule:for_unfoldings",
     ),
     "lrmr": Model(
+        "LRMR",
         "low-rank plus sparse, patch by patch",
         "baselines.lrmr:lrmr",
         {"rank": None, "tol": 5e-3, "max_iter": 50},
         needs_sigma=False,
     ),
     "lrtdtv": Model(
+        "LRTDTV",
         "Tucker model with spatial-spectral total variation",
         "baselines.lrtdtv:lrtdtv",
         {"rank": None, "lambda_s": 15.0, "tau_n": 30.0, "beta": 1.0} | _STOP,
         copies=22,
     ),
-    "lrta": Model(
-        "Tucker truncation after tensor robust PCA", "baselines.two_stage:lrta", {"rank": None} | _ALONG_BANDS
+    "lrta": _tensor(
+        "LRTA",
+        "Tucker truncation after tensor robust PCA",
+        "baselines.two_stage:lrta",
+        {"rank": None} | _ALONG_BANDS,
     ),
-    "bm4d": Model(
+    "bm4d": _tensor(
+        "BM4D",
         "block matching and 4-D filtering after tensor robust PCA",
         "baselines.two_stage:bm4d",
         _ALONG_BANDS,
@@ -114,7 +155,7 @@ MODELS = {
         extra="bm4d",
     ),
 }
-RECOMMENDED = ("auto", "mnf", "nonmfwtnn")
+RECOMMENDED = ("auto", "mnf", "nonmfwtnn", "mfwtnn")
 
 # name: the least value, and whether that itself is allowed
 _BOUNDS = {"c1": (0, True), "tol": (0, True), "max_iter": (1, True), "rank": (1, True), "weights": (0, True)}
@@ -164,12 +205,11 @@ def _checked(parameter: str, value: Any) -> Any:
     return numbers if parameter in _LISTS else int(numbers[0]) if parameter in _WHOLE else numbers[0]
 
 
-def resolve(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The model's defaults with the `given` values, checked, in their place."""
-    defaults = find_model(name).defaults
+def checked_parameters(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the `given` values that are not None, in the types that the model takes."""
     given = {key: value for key, value in given.items() if value is not None}
-    for parameter in given.keys() - defaults.keys():
+    for parameter in given.keys() - find_model(name).defaults.keys():
         owners = [other for other, model in MODELS.items() if parameter in model.defaults]
         advice = f"It belongs to --model {', '.join(owners)}." if owners else "No model has it."
         raise UsageError(f"the model {name} has no parameter {flag(parameter)}. {advice}")
-    return {**defaults, **{key: _checked(key, value) for key, value in given.items()}}
+    return {key: _checked(key, value) for key, value in given.items()}

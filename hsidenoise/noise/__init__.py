@@ -10,7 +10,13 @@ from hsidenoise.noise.correlations.grids import repeated_rows
 from hsidenoise.noise.fit.bridge import widen_across_gaps
 from hsidenoise.noise.fit.findings import Findings, findings_of
 from hsidenoise.noise.fit.glance import lines_at_a_glance
-from hsidenoise.noise.fit.measure import fit_spectrally, fixed_pattern, mean_sigma, measure_noise
+from hsidenoise.noise.fit.measure import (
+    NoiseLevels,
+    fit_spectrally,
+    fixed_pattern,
+    measure_noise,
+    noise_levels,
+)
 from hsidenoise.noise.fit.observe import random_part, value_weights
 from hsidenoise.noise.fit.patterns import put_back_lines
 from hsidenoise.noise.fit.residual import Residual, give_back, standardised_residual
@@ -33,7 +39,7 @@ from hsidenoise.noise.model.mixture import MIN_SIGMA
 from hsidenoise.noise.model.noise import NoiseModel, Pattern
 from hsidenoise.noise.model.whitening import Whitening
 from hsidenoise.noise.neighbourhoods import PATCH, complete_pixels, neighbourhoods, precision_of
-from hsidenoise.noise.outliers.flags import flag_values
+from hsidenoise.noise.outliers.flags import dead_values, flag_values
 from hsidenoise.noise.outliers.impulses import without_impulses
 from hsidenoise.noise.outliers.spatial import without_spatial_impulses
 from hsidenoise.noise.stripes.choice import SAME_ANGLE, Stripes, allows
@@ -55,6 +61,7 @@ __all__ = [
     "FixedPattern",
     "LineGains",
     "NoiseLevel",
+    "NoiseLevels",
     "NoiseModel",
     "Pattern",
     "Residual",
@@ -66,6 +73,7 @@ __all__ = [
     "allows",
     "clip_in_place",
     "complete_pixels",
+    "dead_values",
     "fill_gaps",
     "filtered",
     "find_determined",
@@ -83,7 +91,6 @@ __all__ = [
     "joined",
     "line_patterns",
     "lines_at_a_glance",
-    "mean_sigma",
     "measure_correlations",
     "measure_noise",
     "mirror_sources",
@@ -91,6 +98,7 @@ __all__ = [
     "neighbourhoods",
     "noise_bound",
     "noise_level",
+    "noise_levels",
     "precision_of",
     "put_back_lines",
     "random_part",

@@ -8,7 +8,7 @@ from hsidenoise.pipeline.dispatch import solve
 from hsidenoise.pipeline.noise_table import LINES
 from hsidenoise.pipeline.plan import Plan, plan_tiles
 from hsidenoise.pipeline.scene import examine
-from hsidenoise.pipeline.settings import Settings, history_line
+from hsidenoise.pipeline.settings import Settings, history_line, without_estimates
 from hsidenoise.pipeline.survey import Progress, Survey, silent, survey_scene, warn_of_fill
 from hsidenoise.pipeline.task import Scaling
 from hsidenoise.pipeline.tiling.memory import BASE_BYTES, default_budget
@@ -44,4 +44,5 @@ __all__ = [
     "solve",
     "survey_scene",
     "warn_of_fill",
+    "without_estimates",
 ]

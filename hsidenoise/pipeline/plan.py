@@ -10,7 +10,7 @@ from hsidenoise.errors import HsiError, warn
 from hsidenoise.io import Blueprint
 from hsidenoise.models import MODELS
 from hsidenoise.pipeline.scene import Scene
-from hsidenoise.pipeline.settings import history_line
+from hsidenoise.pipeline.settings import ESTIMATED, history_line, with_estimates
 from hsidenoise.pipeline.tiling import grid, memory
 from hsidenoise.pipeline.tiling.grid import Tile
 from hsidenoise.pipeline.tiling.store import DiskStore, MemoryStore, Store
@@ -43,9 +43,9 @@ class Plan:
     def blueprint(self, name: str) -> Blueprint:
         """The output, with this run in its history."""
         scene, source = self.scene, self.scene.source
-        words = scene.settings.words()
+        words = with_estimates(scene.settings.words(), scene.job.parameters)
         if scene.job.sigma and not scene.settings.sigma:
-            words.append(f"estimated_sigma={scene.job.sigma}")
+            words.append(f"{ESTIMATED}sigma={scene.job.sigma}")
         meta = replace(source.meta, history=(*source.meta.history, history_line("denoise", words)))
         return Blueprint(name, source.shape, scene.dtype, meta, source.masked, self.spare_bytes)
 
@@ -102,7 +102,7 @@ def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -
         each = math.prod(edges) * per_pixel + in_transit + (0 if model.per_pixel else memory.PROCESS_BYTES)
         workers = max(1, min(threads, len(tiles) - resumed, (budget - fixed - in_transit) // each))
     return Plan(
-        scene=scene,
+        scene=scene.adapted(edges),
         tiles=tiles,
         edges=edges,
         store=store,

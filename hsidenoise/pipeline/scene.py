@@ -13,7 +13,7 @@ from hsidenoise.cube import BandMask, stored_zero
 from hsidenoise.errors import HsiError
 from hsidenoise.io import Reader
 from hsidenoise.models import MODELS
-from hsidenoise.noise import mean_sigma
+from hsidenoise.noise import NoiseLevels, noise_levels
 from hsidenoise.pipeline.bands import live_bands
 from hsidenoise.pipeline.checks import check_size, check_type
 from hsidenoise.pipeline.codes import survey_without_codes
@@ -25,8 +25,9 @@ from hsidenoise.threads import thread_pool
 from hsidenoise.version import __version__
 
 PLACES = 256
-SIGMA_EDGE = 90  # pixels, of the mosaic that bounds the noise
-SIGMA_PIXELS, MIN_SIGMA_PIXELS = 4096, 16
+# The noise is measured in the whole of a small scene, and else in a mosaic of squares with this edge.
+MAX_WHOLE_PIXELS, MOSAIC_EDGE = 12_000, 90
+MIN_MEASURED_PIXELS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,24 +43,40 @@ class Scene:
     job: Job
     identity: Mapping[str, Any]
     started: float
+    levels: NoiseLevels | None = None  # for a model that needs them
 
     @property
     def dtype(self) -> np.dtype[Any]:
         """The output's type."""
         return self.job.dtype
 
+    def adapted(self, edges: tuple[int, int]) -> "Scene":
+        """With the parameters that the model's rule gives for this noise, in tiles with these `edges`."""
+        model, settings = MODELS[self.settings.model], self.settings
+        if not (self.levels and settings.follows_noise):
+            return self
+        # A tile leaves out its empty margins.
+        rows, columns = np.minimum(edges, np.ptp(self.places, axis=0) + 1).tolist()
+        tile = rows, columns, len(self.levels.sigma)
+        with thread_pool(settings.threads):
+            values, scales = model.load(model.rule)(settings.with_defaults, self.levels, tile)
+        parameters = settings.with_defaults | values | dict(settings.parameters)
+        return replace(self, job=replace(self.job, parameters=parameters, band_scales=scales))
 
-def _measure_sigma(sampler: SceneSampler, found: Survey, threads: int | None) -> float:
-    sample, scaling = found.sample[:, sampler.live], sampler.job.scaling
-    sample = sample[~np.isnan(sample).all(1)]
-    if len(sample) < MIN_SIGMA_PIXELS:
+
+def _noise_levels(sampler: SceneSampler, settings: Settings) -> NoiseLevels | None:
+    """A σ that the user gives holds for every band. Then it is no fault if the rest cannot be measured."""
+    sample = next(sampler.parts(), None) if sampler.tile_edges == sampler.size else sampler.mosaic()
+    if not sample or (~sample.missing.all(2)).sum() < MIN_MEASURED_PIXELS:
+        if settings.sigma:
+            return None
         raise HsiError(f"{sampler.source.name} has too few valid pixels to measure its noise. Pass --sigma.")
-    sample = sample[np.random.default_rng(0).permutation(len(sample))[:SIGMA_PIXELS]]
-    missing, most = np.isnan(sample), np.full(sample.shape[1], np.inf)
-    with thread_pool(threads) as pool:
-        if (mosaic := sampler.mosaic()) and sampler.bound:
-            most[mosaic.bands] = sampler.bound.variance
-        return float(f"{mean_sigma(scaling.apply(sample, missing), missing, most, pool):.3g}")
+    with thread_pool(settings.threads) as pool:
+        levels = noise_levels(sample.cube, sample.missing, pool)
+    sigma = np.full(len(sample.bands), settings.sigma or levels.sigma.mean())
+    if not settings.sigma:
+        sigma[sample.bands] = levels.sigma
+    return levels._replace(sigma=sigma)
 
 
 def _valid_places(found: Survey, live: BandMask) -> tuple[tuple[int, int], ...]:
@@ -83,8 +100,9 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
     scaling, places = robust_scaling(found, live), _valid_places(found, live)
     job = Job(
         model=settings.model,
-        parameters=settings.parameters,
+        parameters=settings.with_defaults,
         sigma=settings.sigma,
+        as_published=settings.as_published,
         scaling=scaling,
         zero=scaling.of(stored_zero(source.meta, source.shape[2])[live]),
         dtype=dtype,
@@ -95,10 +113,17 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
         masks_with_zero=found.masks_with_zero,
         fill=None if found.fill is None or np.isnan(found.fill[live]).all() else found.fill[live],
     )
-    if model.needs_sigma and not job.sigma:
-        edges = min(source.shape[0], SIGMA_EDGE), min(source.shape[1], SIGMA_EDGE)
+    levels = None
+    if settings.follows_noise or (model.needs_sigma and not settings.sigma):
+        edges = (
+            source.shape[:2]
+            if math.prod(source.shape[:2]) <= MAX_WHOLE_PIXELS
+            else (MOSAIC_EDGE, MOSAIC_EDGE)
+        )
         sampler = SceneSampler(source=source, live=live, job=job, places=places, tile_edges=edges)
-        job = replace(job, sigma=_measure_sigma(sampler, found, settings.threads))
+        levels = _noise_levels(sampler, settings)
+    if levels and not settings.sigma:
+        job = replace(job, sigma=levels.mean_sigma)
     identity = {
         VERSION: __version__,
         "input": [source.shape, source.dtype.name, found.checksum, zlib.crc32(repr(source.meta).encode())],
@@ -114,4 +139,5 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
         job=job,
         identity=identity,
         started=started,
+        levels=levels,
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.errors import UsageError, warn
-from hsidenoise.models import check_installed, find_model, resolve
+from hsidenoise.models import ADAPTED, MODELS, check_installed, checked_parameters, find_model
 from hsidenoise.noise import Stripes
 from hsidenoise.pipeline.bands import BandChoice
 from hsidenoise.pipeline.tiling.grid import MIN_EDGE
@@ -24,6 +24,7 @@ _OTHER_NAMES = {"byte": "uint8", "short": "int16", "ushort": "uint16"}
 _OTHER_NAMES |= {"single": "float32", "float": "float32", "double": "float64"}
 _OTHER_NAMES |= {np.dtype(name).str[1:]: name for name in DTYPES if np.dtype(name).itemsize < 8}
 _OTHER_NAMES |= {"f8": "float64", "f32": "float32", "f64": "float64"}
+ESTIMATED = "estimated_"
 _DIRECTIONS = {"column": 90.0, "row": 0.0}
 
 
@@ -52,8 +53,9 @@ def _named_stripes(given: Any) -> Stripes:
 @dataclass(kw_only=True)
 class Settings:
     model: str = "auto"
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # those that the user gave
     sigma: float | None = None
+    as_published: bool = False
     bands: BandChoice = field(default_factory=BandChoice)
     dtype: Any = None
     tile: int | None = None
@@ -67,7 +69,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         self.model = self.model.lower()
-        self.parameters = resolve(self.model, self.parameters)
+        self.parameters = checked_parameters(self.model, self.parameters)
         if self.sigma is not None and not (math.isfinite(self.sigma) and 0 < self.sigma <= 1):
             raise UsageError(
                 f"--sigma is a share of each band's range, above 0 and at most 1, not {self.sigma}."
@@ -95,14 +97,36 @@ class Settings:
         self.stripes = _named_stripes(self.stripes)
         if self.stripes != "auto" and self.model != "auto":
             raise UsageError(f"the model {self.model} cannot follow --stripes. Use --model auto.")
+        if self.as_published and not find_model(self.model).rule:
+            raise UsageError(
+                f"--as-published is for the tensor models, and {self.model} is not one. "
+                "Leave it out, or use --model nonmfwtnn."
+            )
         check_installed(self.model)
         if self.sigma is not None and not find_model(self.model).needs_sigma:
             warn(f"the model {self.model} does not use --sigma.")
             self.sigma = None
 
+    @property
+    def with_defaults(self) -> dict[str, Any]:
+        return {**MODELS[self.model].defaults, **self.parameters}
+
+    @property
+    def follows_noise(self) -> bool:
+        """Whether the model's rule sets those of its parameters that the user has not given."""
+        return bool(MODELS[self.model].rule) and not self.as_published
+
     def words(self) -> list[str]:
         """All that the user chose about the result, as key=value."""
-        chosen = {key: parameter_text(value) for key, value in self.parameters.items() if value is not None}
+        values, defaults = self.with_defaults, MODELS[self.model].defaults
+        chosen = {key: parameter_text(value) for key, value in values.items() if value is not None}
+        if self.as_published:
+            chosen["as_published"] = "true"
+        # A default that the user gives no longer follows the noise, and its value alone would not show that.
+        elif self.follows_noise and (
+            fixed := [key for key in ADAPTED if self.parameters.get(key) == defaults[key]]
+        ):
+            chosen["fixed"] = ",".join(fixed)
         if self.sigma is not None:
             chosen["sigma"] = parameter_text(self.sigma)
         if self.strength != 1:
@@ -121,6 +145,30 @@ class Settings:
             if value is not None and value is not False
         }
         return [f"model={self.model}", *(f"{key}={value}" for key, value in chosen.items())]
+
+
+def with_estimates(words: list[str], used: Mapping[str, Any]) -> list[str]:
+    """A run's `words`, with the value that it `used` in the place of each default that a rule changed."""
+
+    def stated(word: str) -> str:
+        key, _, text = word.partition("=")
+        value = parameter_text(used[key]) if key in used else text
+        return word if value == text else f"{ESTIMATED}{key}={value}"
+
+    return [stated(word) for word in words]
+
+
+def without_estimates(words: list[str]) -> list[str]:
+    """The words of a file's history as they were before `with_estimates`, and without the measured σ."""
+    model = MODELS.get(words[0].removeprefix("model=")) if words else None
+    asked = []
+    for word in words:
+        key = word.removeprefix(ESTIMATED).partition("=")[0]
+        if not word.startswith(ESTIMATED):
+            asked.append(word)
+        elif model and key in model.defaults:
+            asked.append(f"{key}={parameter_text(model.defaults[key])}")
+    return asked
 
 
 def history_line(command: str, words: list[str]) -> str:

@@ -5,11 +5,12 @@ from hsidenoise.report.denoised import check_report_names, write_reports
 from hsidenoise.report.profiles import profile_chart
 from hsidenoise.report.scored import TABLE_ENDINGS, Evaluation
 from hsidenoise.report.text import Table, check_endings, csv_text, encoded, json_text
-from hsidenoise.report.trials import NOISY, Comparison, Method, Trial
+from hsidenoise.report.trials import FIGURES, NOISY, Comparison, Method, Trial
 from hsidenoise.report.verdict import verdict_of
 from hsidenoise.report.views import View, choose_view, mean_profile, spectrum
 
 __all__ = [
+    "FIGURES",
     "NOISY",
     "TABLE_ENDINGS",
     "Comparison",

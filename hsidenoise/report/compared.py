@@ -8,11 +8,12 @@ import numpy as np
 
 from hsidenoise.quality import INDICES, Scores
 from hsidenoise.report import page
+from hsidenoise.report.paper_table import paper_table
 from hsidenoise.report.scored import LEGEND, index_table, table_content
 from hsidenoise.report.text import Table, csv_text, encoded
 from hsidenoise.report.trials import NOISY, Comparison, Trial
 from hsidenoise.report.views import Look
-from hsidenoise.simulation import CASES
+from hsidenoise.simulation import OWN_CASE, Recipe
 from hsidenoise.wording import counted, parameter_text, shape_text
 
 COLUMNS = INDICES | {"seconds": ("Seconds", 1, False)}
@@ -20,21 +21,38 @@ TRACE_KEYS = ("step", "mpsnr", "mssim", "change")
 MAX_LINES = 4  # of models in a chart of profiles or spectra
 
 
+def _samples(trial: Trial, key: str) -> list[float]:
+    """A column's value for each seed. There are none if it failed, or was not timed."""
+    trials = () if trial.error else (trial, *trial.repeats)
+    if key == "seconds":
+        return [each.seconds for each in trials if each.seconds is not None]
+    return [each.scores.indices[key] for each in trials if each.scores]
+
+
 def _values(trial: Trial) -> dict[str, Any]:
-    return (trial.scores.indices if trial.scores else dict.fromkeys(INDICES)) | {"seconds": trial.seconds}
+    """The mean of each column over the seeds."""
+    return {key: float(np.mean(values)) if (values := _samples(trial, key)) else None for key in COLUMNS}
 
 
-def _by_case(trials: list[Trial]) -> dict[int, list[Trial]]:
-    return {case: list(group) for case, group in itertools.groupby(trials, lambda trial: trial.case)}
+def _deviations(trial: Trial) -> dict[str, Any]:
+    """The sample standard deviation of each column, if there are several seeds."""
+    with np.errstate(invalid="ignore"):  # the PSNR of a perfect result is infinite
+        return {
+            f"{key}_sd": float(np.std(values, ddof=1)) if (values := _samples(trial, key)) else None
+            for key in (COLUMNS if trial.repeats else ())
+        }
 
 
 def comparison_table(trials: list[Trial]) -> Table:
     groups = [
         [
-            ([str(case), f"{each.method.label} (failed)" if each.error else each.method.label], _values(each))
+            (
+                [str(case), f"{each.method.label} (failed)" if each.error else each.method.label],
+                _values(each) | _deviations(each),
+            )
             for each in group
         ]
-        for case, group in _by_case(trials).items()
+        for case, group in itertools.groupby(trials, lambda trial: trial.case)
     ]
     return index_table(["Case", "Model"], groups, COLUMNS)
 
@@ -44,8 +62,9 @@ def comparison_records(result: Comparison) -> list[dict[str, Any]]:
         {"case": each.case, "model": each.method.name or each.method.model}
         | ({"parameter": result.swept, "value": each.method.swept} if result.swept else {})
         | _values(each)
-        | {"error": each.error, "parameters": dict(each.method.parameters)}
+        | {"error": each.error, "parameters": dict(each.parameters or each.method.parameters)}
         | {"trace": [dict(zip(TRACE_KEYS, step, strict=True)) for step in each.trace]}
+        | _deviations(each)
         for each in result.trials
     ]
 
@@ -56,35 +75,61 @@ def trace_csv(result: Comparison) -> bytes:
 
 
 def comparison_content(path: Path, result: Comparison) -> bytes:
-    return (
-        _page(result)
-        if path.suffix.lower() == ".html"
-        else table_content(path, comparison_table(result.trials), comparison_records(result))
+    if path.suffix.lower() == ".html":
+        return _page(result)
+    if path.suffix.lower() == ".tex":
+        return encoded(_latex(result))
+    return table_content(path, comparison_table(result.trials), comparison_records(result))
+
+
+def _case_name(case: int) -> str:
+    return "Own case" if case == OWN_CASE else f"Case {case}"
+
+
+def _levels(recipe: Recipe) -> list[str]:
+    """G and P are the paper's names for the Gaussian standard deviation and the share of impulses."""
+    ranges = {"G": recipe.gaussian, "P": recipe.impulse}
+    levels = [
+        f"{name} = {'–'.join(f'{end:g}' for end in dict.fromkeys(ends))}" for name, ends in ranges.items()
+    ]
+    lines = {"stripes": recipe.stripes, "dead lines": recipe.dead_lines}
+    return [*levels, *(name for name, share in lines.items() if share), *recipe.artefacts]
+
+
+def _latex(result: Comparison) -> str:
+    cases = result.by_case
+    return paper_table(
+        [each.method.title for each in next(iter(cases.values()))],
+        [
+            (_case_name(case), _levels(result.cases[case]), comparison_table(trials))
+            for case, trials in cases.items()
+        ],
     )
 
 
-def _case_title(case: int) -> str:
-    recipe = CASES[case]
+def _case_title(case: int, recipe: Recipe) -> str:
     gaussian = " to ".join(f"{each:g}" for each in dict.fromkeys(recipe.gaussian))
-    impulse = " to ".join(f"{each:.0%}" for each in dict.fromkeys(recipe.impulse))
-    return f"Case {case}: Gaussian σ {gaussian}, {impulse} impulses{', stripes' if recipe.stripes else ''}"
+    impulse = " to ".join(f"{100 * each:g}%" for each in dict.fromkeys(recipe.impulse))
+    return ", ".join(
+        [f"{_case_name(case)}: Gaussian σ {gaussian}", f"{impulse} impulses", *_levels(recipe)[2:]]
+    )
 
 
 def _overview(result: Comparison) -> Table:
     """MPSNR, with a row for each model and a column for each case, best first."""
-    cases = _by_case(result.trials)
+    cases = result.by_case
     rows: list[tuple[list[str], dict[str, Any]]] = []
     for trials in zip(*cases.values(), strict=True):
         scores = {str(each.case): _values(each)["mpsnr"] for each in trials}
         means = {} if None in scores.values() else {"mean": float(np.mean(list(scores.values())))}
-        seconds = [each.seconds for each in trials if each.seconds is not None]
+        seconds = [time for each in trials for time in _samples(each, "seconds")]
         rows.append(
             (
                 [trials[0].method.label],
                 scores | means | {"seconds": float(np.mean(seconds)) if seconds else None},
             )
         )
-    columns = {str(case): (f"Case {case}", 2, True) for case in cases}
+    columns = {str(case): (_case_name(case), 2, True) for case in cases}
     columns |= {"mean": ("Mean", 2, True), "seconds": ("Mean seconds", 1, False)}
     return index_table(["Model"], [sorted(rows, key=lambda row: -row[1].get("mean", -np.inf))], columns)
 
@@ -119,7 +164,7 @@ def _studies(swept: str | None, trials: list[Trial]) -> list[str]:
 def _page(result: Comparison) -> bytes:
     from hsidenoise.report import figures
 
-    view, clean, cases = result.view, result.clean, _by_case(result.trials)
+    view, clean, cases = result.view, result.clean, result.by_case
     assert view and clean
     errors = [
         each.look.picture - clean.picture
@@ -171,21 +216,23 @@ def _page(result: Comparison) -> bytes:
         ]
         if len(done) > MAX_LINES + 1:
             parts.append(page.paragraph(f"Profiles and spectra show the {MAX_LINES} best models.", note=True))
-        return page.folded(_case_title(case), parts, case == next(iter(cases)))
+        return page.folded(_case_title(case, result.cases[case]), parts, case == next(iter(cases)))
 
-    methods = [each.method for each in next(iter(cases.values()))[1:]]
-    settings = {
-        each.label: f"{each.summary}. "
-        + ", ".join(
+    settings: dict[str, list[str]] = {}  # a rule may give each case other values
+    for each in (each for each in result.trials if each.method.model != NOISY):
+        used = ", ".join(
             f"{key} {parameter_text(value)}" for key, value in each.parameters.items() if value is not None
         )
-        for each in methods
-    }
+        settings.setdefault(each.method.label, [f"{each.method.summary}."])
+        settings[each.method.label] += [f"{_case_name(each.case)}: {used}."] if used else []
+    seeds = f"seed {result.seeds[0]}"
+    if len(result.seeds) > 1:
+        seeds = f"tables give the mean of {len(result.seeds)} seeds, and pictures show {seeds}"
     return page.document(
         f"Models compared on {Path(result.name).name}",
         [
             page.paragraph(
-                f"{counted(len(cases), 'case')} of noise (seed {result.seed}) added to "
+                f"{counted(len(cases), 'case')} of noise ({seeds}) added to "
                 f"{shape_text(result.shape)} clean values. "
                 "No model was told the noise level."
             ),
@@ -196,6 +243,6 @@ def _page(result: Comparison) -> bytes:
             painter.note(),
             *(section(case, trials) for case, trials in cases.items()),
             page.heading("Models and parameters"),
-            page.definitions(settings.items()),
+            page.definitions((label, " ".join(parts)) for label, parts in settings.items()),
         ],
     )

@@ -26,11 +26,16 @@ _ROLES: dict[str, dict[str, Any]] = {
 Role = str | int
 
 
-def _style(role: Role) -> dict[str, Any]:
+def line_style(role: Role) -> dict[str, Any]:
     if isinstance(role, str):
         return _ROLES[role]
     dashes, colour = divmod(role, len(COLOURS))
     return {"color": COLOURS[colour], "linestyle": DASHES[dashes % len(DASHES)], "linewidth": 1.2}
+
+
+def printable(label: str) -> str:
+    """A user's name for a curve, short enough for a legend."""
+    return "".join(filter(str.isprintable, encoded(label if len(label) < 40 else f"…{label[-38:]}").decode()))
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ def chart(
         figure = Figure(figsize=(5.6, 3.1 + 0.2 * legend_rows), layout="constrained")
         axes, handles, unused = figure.subplots(), [], itertools.count()
         for line in lines:
-            style = _style(next(unused) if line.role == "" else line.role)
+            style = line_style(next(unused) if line.role == "" else line.role)
             handles += axes.plot(
                 line.x, line.y, marker="o" if dots or len(line.x) < 4 else "", markersize=3, **style
             )
@@ -66,14 +71,11 @@ def chart(
         axes.grid(color="#e8e8e8")
         axes.spines[["top", "right"]].set_visible(False)
         if legend_rows:
-            labels = [
-                encoded(each.label if len(each.label) < 40 else f"…{each.label[-38:]}").decode()
-                for each in lines
-            ]
+            labels = [printable(each.label) for each in lines]
             across = max(1, min(4, 62 // (max(map(len, labels)) + 6)))
             figure.legend(
                 handles,
-                ["".join(filter(str.isprintable, each)) for each in labels],
+                labels,
                 loc="outside lower center",
                 ncols=across,
                 frameon=False,

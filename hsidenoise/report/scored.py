@@ -26,7 +26,10 @@ def index_table(
     groups: Sequence[Sequence[tuple[Sequence[str], Mapping[str, Any]]]],
     columns: Mapping[str, Any] = INDICES,
 ) -> Table:
-    """Each row is its labels and its values. The best of each column is marked within each group."""
+    """Each row is its labels and its values. The best of each column is marked within each group.
+
+    A value's standard deviation, under its key with `_sd`, is shown beside it.
+    """
     rows: list[list[str]] = []
     best, breaks = set(), set()
     for group in groups:
@@ -36,7 +39,9 @@ def index_table(
             values = [math.nan if each.get(key) is None else round(each[key], decimals) for _, each in group]
             known = [value for value in values if not math.isnan(value)]
             for number, value in enumerate(values):
-                shown[number].append("–" if math.isnan(value) else f"{value:.{decimals}f}")
+                deviation = group[number][1].get(f"{key}_sd")
+                spread = "" if deviation is None else f" ± {deviation:.{decimals}f}"
+                shown[number].append("–" if math.isnan(value) else f"{value:.{decimals}f}{spread}")
                 if len(known) > 1 and value == (max if higher else min)(known):
                     best.add((len(rows) + number, column))
         rows += shown

@@ -13,6 +13,8 @@ from typing import Any
 from hsidenoise.errors import UsageError
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "–": "--"}
+_LATEX |= {"±": r"$\pm$", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}"}
+_LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 
 
 @dataclass(frozen=True)
@@ -80,12 +82,14 @@ def markdown_text(table: Table) -> str:
     return "\n".join([line(table.header, -1), rule, *(line(row, i) for i, row in enumerate(table.rows)), ""])
 
 
+def latex_cell(text: str, is_bold: bool = False) -> str:
+    safe = " ".join(text.split()).translate(str.maketrans(_LATEX))
+    return rf"\textbf{{{safe}}}" if is_bold else safe
+
+
 def latex_text(table: Table) -> str:
     def line(cells: Sequence[str], row: int) -> str:
-        safe = [
-            re.sub(r"[\\~^–&%$#_{}]", lambda found: _LATEX.get(found[0], "\\" + found[0]), c) for c in cells
-        ]
-        text = " & ".join(rf"\textbf{{{c}}}" if (row, i) in table.best else c for i, c in enumerate(safe))
+        text = " & ".join(latex_cell(cell, (row, i) in table.best) for i, cell in enumerate(cells))
         return ("\\hline\n" if row <= 0 or row in table.breaks else "") + text + r" \\"
 
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)

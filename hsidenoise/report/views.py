@@ -106,19 +106,25 @@ def colour_bands(meta: Metadata, live: Sequence[int]) -> tuple[int, ...]:
     return tuple(live[int(share * len(live))] for share in (0.8, 0.5, 0.2))
 
 
-def choose_view(source: Reader, live: Sequence[int], band: int | None, max_pixels: int) -> View:
-    """Spectra are those of a dark and a bright pixel, and the detail lies around the bright one."""
+def choose_view(
+    source: Reader,
+    live: Sequence[int],
+    band: int | None,
+    max_pixels: int,
+    pixel: tuple[int, int] | None = None,
+) -> View:
+    """Spectra are those of `pixel`, or else of a dark and a bright one. The detail lies around the last."""
     rows, columns, bands = source.shape
     band = live[len(live) // 2] if band is None else band
     step, colours = math.ceil(math.sqrt(rows * columns / max_pixels)), colour_bands(source.meta, live)
     brightness = _picture(source, [band, *colours], step)[0].sum(2)
     order = np.argsort(brightness, axis=None, kind="stable")[: max(1, (~np.isnan(brightness)).sum())]
     places = (divmod(int(order[int(share * len(order))]), brightness.shape[1]) for share in (0.15, 0.85))
-    pixels = tuple((row * step, column * step) for row, column in places)
+    pixels = (pixel,) if pixel else tuple((row * step, column * step) for row, column in places)
     edge = min(math.isqrt(max_pixels // 2), math.isqrt(8_000_000 // bands))
     starts = (
         min(max(at - edge // 2, 0), max(length - edge, 0))
-        for at, length in zip(pixels[1], (rows, columns), strict=True)
+        for at, length in zip(pixels[-1], (rows, columns), strict=True)
     )
     down, across = (
         slice(start, min(start + edge, length)) for start, length in zip(starts, (rows, columns), strict=True)

@@ -11,6 +11,7 @@ from hsidenoise.errors import UsageError
 from hsidenoise.simulation.artefacts import ARTEFACTS, SHAPING
 
 Range = tuple[float, float]
+OWN_CASE = 0  # the number that `compare` gives to noise of the user's own
 COLUMNS = 90.0  # degrees clockwise from the rows
 
 
@@ -36,6 +37,7 @@ class Recipe:
         ]
 
 
+_LEVELS = ("gaussian", "impulse", "stripes", "dead_lines")
 _MILD, _MIXED = (0.1, 0.1), (0.1, 0.3)
 CASES = {
     1: Recipe(_MILD, (0.2, 0.2)),
@@ -129,3 +131,17 @@ def make_recipe(
         )
     # Photon counts pass the top of the range by nature.
     return replace(base, **given, clip=clip and "photons" not in strengths)
+
+
+def make_cases(cases: Iterable[int] | None, **levels: Any) -> dict[int, Recipe]:
+    """The `cases`, each with any of `make_recipe`'s levels replaced.
+
+    Without `cases`, the levels make a case of the user's own. Without those either, all eight are taken.
+    """
+    if cases is None and (levels["artefacts"] or any(levels[key] is not None for key in _LEVELS)):
+        return {OWN_CASE: make_recipe(None, **levels)}
+    if not (
+        recipes := {int(case): make_recipe(case, **levels) for case in (CASES if cases is None else cases)}
+    ):
+        raise UsageError(f"--cases takes at least one case, from 1 to {len(CASES)}.")
+    return recipes

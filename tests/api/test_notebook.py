@@ -147,4 +147,4 @@ def test_every_flag_has_a_keyword():
         "quiet",
         *models_own,
     }
-    assert names(compare.compare) - names(hsidenoise.compare) == {"reference", "json", "quiet"}
+    assert names(compare.compare) - names(hsidenoise.compare) == {"reference", "json", "quiet", "no_clip"}

@@ -99,7 +99,8 @@ def test_two_cubes_need_a_choice(cli):
     assert "It holds clean" in cli("info in.mat --variable other", code=1).err
     cli("denoise in.mat out.mat --variable noisy")
     assert_denoised(hsidenoise.read("out.mat").data)
-    assert "in.mat:noisy" in cli("evaluate in.mat in.mat --variable clean --variable noisy").out
+    with pytest.warns(hsidenoise.HsiWarning, match="other units"):
+        assert "in.mat:noisy" in cli("evaluate in.mat in.mat --variable clean --variable noisy").out
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def test_the_bands_that_a_published_model_harms_are_named():
     spectra = unit(sample()[:56, :56, ::3]).reshape(56 * 56, -1)
     axes = np.linalg.svd(spectra - spectra.mean(0), full_matrices=False)[2][:5]
     clean = (spectra @ axes.T @ axes).reshape(56, 56, -1)
-    done = run(degrade(clean, 0.001, clip=False), model="nonmfwtnn", lambda_s=0.011)
+    done = run(degrade(clean, 0.001, clip=False), model="nonmfwtnn", as_published=True)
     harmed = (done.cube.data - clean).std((0, 1)) > 2 * 0.001
     assert harmed.sum() > 10 and (np.array(done.summary.scene_in_residual)[harmed] > 0.25).mean() > 0.9
 

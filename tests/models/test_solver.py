@@ -6,7 +6,7 @@ from scenes import degrade, psnr, scene
 
 import hsidenoise
 from hsidenoise.models.base import Problem
-from hsidenoise.models.registry import MODELS, resolve
+from hsidenoise.models.registry import MODELS
 from hsidenoise.models.tensor import lapack, slices
 from hsidenoise.models.tensor.lowrank import shrink_matrix
 from hsidenoise.models.tensor.proximal import Penalty, log_shrink, soft
@@ -49,7 +49,7 @@ def literal(y, sigma, steps, *, alpha, lambda_s, tau_n, beta, c1=0, c2=1, eps=No
 @pytest.mark.parametrize("name", ["nonmfwtnn", "mfwtnn", "3dlogtnn", "3dtnn"])
 def test_the_fast_solver_equals_the_literal_one(name, shape):
     noisy = degrade(scene(*shape), 0.1, 0.2)
-    parameters = resolve(name, {"tol": 0, "max_iter": 25})
+    parameters = {**MODELS[name].defaults, "tol": 0, "max_iter": 25}
     fast = MODELS[name].load()(Problem(noisy, sigma=0.1), **parameters)
     del parameters["tol"], parameters["max_iter"]
     np.testing.assert_allclose(fast.cube, literal(noisy.astype(float), 0.1, 25, **parameters), atol=5e-4)

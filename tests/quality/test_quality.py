@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.ndimage
 import scipy.signal
 from scenes import degrade, sample, scene, unit
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
@@ -113,4 +114,32 @@ def test_values_that_only_the_result_lacks_draw_a_warning():
 
 
 def test_a_data_range_replaces_the_bands_own():
-    assert evaluate(CLEAN + 3, CLEAN + 5, data_range=200)["mpsnr"] == pytest.approx(40)
+    with pytest.warns(HsiWarning, match="other units"):
+        assert evaluate(CLEAN + 3, CLEAN + 5, data_range=200)["mpsnr"] == pytest.approx(40)
+
+
+REFLECTANCE = 0.05 + 0.5 * CLEAN
+
+
+@pytest.mark.parametrize(
+    "cube",
+    [CLEAN, 1e4 * REFLECTANCE, REFLECTANCE / 255, 100 * degrade(REFLECTANCE, 0.1), degrade(CLEAN, 0.2) / 1e4],
+)
+def test_a_cube_in_other_units_is_named(cube):
+    with pytest.warns(HsiWarning, match="in other units"):
+        evaluate(REFLECTANCE, cube)
+
+
+@pytest.mark.parametrize(
+    "cube",
+    [
+        degrade(CLEAN, 0.3, 0.6),
+        degrade(CLEAN, 3.0, clip=False),
+        0.95 * CLEAN,
+        scipy.ndimage.gaussian_filter(CLEAN, (8, 8, 0)),
+        np.full_like(CLEAN, 0.5),
+    ],
+)
+def test_a_poor_result_in_the_right_units_is_not(cube, recwarn):
+    evaluate(CLEAN, cube)
+    assert not [each for each in recwarn if each.category is HsiWarning]

@@ -3,6 +3,7 @@
 import base64
 import csv
 import json
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -56,7 +57,9 @@ def test_compare_gives_what_the_single_commands_give(cli, pair):
     best = f"{expected['mpsnr']:.2f}"
     assert best in shown and best in Page("r.html").text
     assert f"| 8 | auto | **{best}** |" in Path("r.md").read_text()
-    assert rf"8 & auto & \textbf{{{best}}} &" in Path("r.tex").read_text()
+    assert re.search(
+        rf"Case 8 & G = 0.1--0.3 & MPSNR & [\d.]+ & \\textbf{{{best}}} &", Path("r.tex").read_text()
+    )
     assert f"| 8 | tnn | {records[5]['mpsnr']:.2f} |" in Path("r.md").read_text()
 
 
@@ -151,4 +154,4 @@ def test_json_and_csv_keep_what_was_released_in_its_place(cli, pair):
 def test_tables_escape_their_markup():
     table = Table(["Cube", "dB"], [["a|b_1 & 5%", "1.0"]])
     assert r"| a\|b\_1 \& 5% | 1.0 |" in markdown_text(table)
-    assert r"a|b\_1 \& 5\% & 1.0 \\" in latex_text(table)
+    assert r"a\textbar{}b\_1 \& 5\% & 1.0 \\" in latex_text(table)

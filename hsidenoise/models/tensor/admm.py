@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsidenoise.cube import Array
+from hsidenoise.cube import Array, CubeArray, CubeMask
 from hsidenoise.models.base import Problem, Solution, Step, share_done
+from hsidenoise.noise import dead_values, fill_gaps
 from hsidenoise.threads import blocks
 
 GROWTH = 1.2
@@ -24,11 +25,30 @@ class Term:
     shrink: Callable[[Array, Array, float, float], Array]
 
 
+def _observed(problem: Problem) -> tuple[CubeArray, CubeMask | None]:
+    """The cube with stand-ins on its dead lines, and the values that the model is to complete.
+
+    Those are the dead lines and the gaps in a pixel's spectrum. The stand-in for a whole missing pixel is a
+    real spectrum from nearby, and counts as data: completing a wide margin would bias its edge.
+    """
+    if problem.as_published:
+        return problem.cube, None
+    missing = np.zeros(problem.cube.shape, bool) if problem.missing is None else problem.missing
+    cube, unknown = problem.cube, missing | (dead := dead_values(problem.cube, ~missing, problem.pool))
+    if dead.any():
+        fill_gaps(cube := cube.copy(), unknown)
+    unknown &= ~missing.all(2, keepdims=True)
+    return cube, unknown if unknown.any() else None
+
+
 def solve(
     problem: Problem, terms: Sequence[Term], *, lam: float, tau: float, beta: float, tol: float, max_iter: int
 ) -> Solution:
     """Run the loop from zeros. The terms' weights sum to 1; an infinite `tau` means no Gaussian part."""
-    y, pool = problem.cube, problem.pool
+    (y, unknown), pool = _observed(problem), problem.pool
+    scales = None if problem.band_scales is None else problem.band_scales.astype(np.float32)
+    if scales is not None:
+        y = y * scales
     # Multipliers are kept divided by their penalties, and `pull` is Y − S − N + Λ/β.
     x, noise, multiplier = (np.zeros_like(y) for _ in range(3))
     gammas = [np.zeros_like(y) for _ in terms]
@@ -57,6 +77,8 @@ def solve(
         residual += multiplier[run]
         residual -= noise[run]
         dense = np.clip(residual, -lam / beta, lam / beta, out=residual)  # what soft thresholding leaves
+        if unknown is not None:  # λ is 0 there, so S takes up whatever X makes of the value
+            dense[unknown[run]] = 0
         dense += noise[run]
         np.multiply(dense, beta / (2 * tau + beta), out=noise[run])
         dense -= noise[run]
@@ -72,7 +94,7 @@ def solve(
         moved, size = np.sum(pool.map(update, rows), axis=0)
         change = math.sqrt(moved / size) if size else 1.0
         beta *= GROWTH
-        problem.on_step(Step(number, share_done(number, max_iter, change, tol), change, x))
+        problem.on_step(Step(number, share_done(number, max_iter, change, tol), change, x, scales))
         if change < tol:
-            return Solution(x, number)
-    return Solution(x, max_iter, converged=False)
+            break
+    return Solution(x if scales is None else np.divide(x, scales, out=x), number, converged=change < tol)

@@ -4,17 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray, CubeMask, PerBand, Spectra
+from hsidenoise.cube import CubeArray, CubeMask, PerBand
+from hsidenoise.noise.bound.regression import spectral_errors
+from hsidenoise.noise.bound.structure import noise_bound
 from hsidenoise.noise.fit.findings import Findings, findings_of
 from hsidenoise.noise.fit.observe import random_part
 from hsidenoise.noise.fit.sensor import FixedPattern
 from hsidenoise.noise.fit.stages import iterate, measure_correlations, remove_stripes, settle, start
 from hsidenoise.noise.fit.workspace import Fit, Workspace
+from hsidenoise.noise.lines import MAD
+from hsidenoise.noise.model.mixture import MIN_SIGMA
 from hsidenoise.noise.model.subspace import Subspace
 from hsidenoise.threads import Pool
 
-MIN_MEAN_SIGMA = 1e-3
-SCATTERED_ITERATIONS = 3
+LEVEL_ITERATIONS = 3
+LEAST_OF_REGRESSION = 0.5
 MAX_GAIN_ERROR = 0.5
 
 
@@ -22,6 +26,18 @@ class Measurement(NamedTuple):
     subspace: Subspace
     findings: Findings
     random: CubeArray | None
+
+
+class NoiseLevels(NamedTuple):
+    """What the published models need to know of a scene."""
+
+    sigma: PerBand  # the Gaussian standard deviation, as a share of the band's range
+    sparse_share: float  # of the values, that are impulses or lie on stripes
+    whitened: CubeArray  # the sample without those, and with each band divided by its σ
+
+    @property
+    def mean_sigma(self) -> float:
+        return float(f"{self.sigma.mean():.3g}")  # as reports state it
 
 
 def fit_spectrally(work: Workspace) -> Fit:
@@ -39,22 +55,28 @@ def measure_noise(
     return Measurement(fit.subspace, findings_of(work, fit.noise), random)
 
 
-def mean_sigma(spectra: Spectra, missing: Spectra, most: PerBand, pool: Pool) -> float:
-    """The bands' mean Gaussian standard deviation, from pixels × bands drawn anywhere in a scene.
+def _least_sigma(work: Workspace) -> PerBand:
+    """A lower limit, from the error of a regression of each band on the others (Roger and Arnold 1996).
 
-    `most` is the bound on each band's variance.
+    The fit can take a band's noise for a direction of the signal, and its σ then falls to nothing. A
+    regression cannot. Its error has some of the other bands' noise too, so only a share of it counts.
     """
-    seen = ~missing.all(0)
-    rows = int(np.sqrt(len(spectra)))
-    cube, gaps = (
-        each[: len(each) // rows * rows, seen].reshape(rows, -1, seen.sum()) for each in (spectra, missing)
-    )
-    # These pixels are no neighbours, so the first guess is poor, and scene would pass for correlated noise.
-    work = Workspace(np.ascontiguousarray(cube), gaps, pool)
+    errors = spectral_errors(work.observation[work.present][:, None], np.arange(work.cube.shape[2]))
+    return LEAST_OF_REGRESSION * np.median(np.abs(errors[:, 0]), axis=0) / MAD
+
+
+def noise_levels(cube: CubeArray, missing: CubeMask, pool: Pool) -> NoiseLevels:
+    """From a sample of a scene. A stripe is sparse noise to the published models, so its values count too."""
+    work = Workspace(cube, missing if missing.any() else None, pool)
     fit = start(work)
-    for _ in range(SCATTERED_ITERATIONS):
+    for _ in range(LEVEL_ITERATIONS):
         fit = iterate(work, fit)
-    return max(float(np.minimum(fit.noise.sigma, np.sqrt(most[seen])).mean()), MIN_MEAN_SIGMA)
+    found, bound = findings_of(work, fit.noise), noise_bound(cube, missing)
+    variance = np.maximum(found.sigma, _least_sigma(work)) ** 2
+    sigma = np.maximum(np.sqrt(bound.capped(variance) if bound else variance), MIN_SIGMA)
+    shares = found.impulse_share, found.striped_columns, found.striped_rows
+    whitened = (work.observation / sigma).astype(np.float32)
+    return NoiseLevels(sigma, float(sum(each.mean() for each in shares)), whitened)
 
 
 def fixed_pattern(work: Workspace, fit: Fit, axis: int) -> FixedPattern | None:

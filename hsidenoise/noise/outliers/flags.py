@@ -39,6 +39,12 @@ def find_dead_lines(planes: Array, pool: Pool) -> tuple[Array, Array]:
     return dead_lines(*found[:2]), dead_lines(*found[2:])
 
 
+def dead_values(cube: Array, valid: Array, pool: Pool) -> Array:
+    """The values that lie on a dead column or row of their band."""
+    columns, rows = find_dead_lines(planes_of(cube, valid, pool), pool)
+    return columns[None] | rows[:, None]
+
+
 def flag_values(cube: Array, missing: Array | None, pool: Pool, *, may_count_photons: bool = True) -> Flags:
     valid = np.ones(cube.shape, bool) if missing is None else ~missing
     photon = photon_size(cube, valid) if may_count_photons else np.zeros(cube.shape[2])

@@ -20,6 +20,8 @@ class Job:
     model: str
     parameters: Mapping[str, Any]
     sigma: float | None
+    band_scales: PerBand | None = None
+    as_published: bool = False
     scaling: Scaling
     zero: PerBand  # the scaled value that stands for no light
     dtype: np.dtype[Any]

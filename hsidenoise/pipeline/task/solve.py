@@ -96,6 +96,8 @@ def denoise_tile(
             tile.cube,
             tile.gaps if tile.gaps.any() else None,
             sigma=job.sigma or 0.0,
+            band_scales=None if job.band_scales is None else job.band_scales[tile.bands],
+            as_published=job.as_published,
             pool=pool,
             on_step=on_step,
             learnt=job.learnt and job.learnt.for_tile(rows, columns, tile.bands),
