@@ -42,7 +42,7 @@ class Problem:
     missing: CubeMask | None = None
     _: KW_ONLY
     sigma: float = 0.1
-    band_scales: PerBand | None = None  # factors that give every band the noise level `sigma`
+    relative_sigma: PerBand | None = None  # each band's over `sigma`, for a model that is to make them equal
     as_published: bool = True  # if not, the tensor models take dead lines for missing values
     pool: Pool = field(default_factory=Pool)
     on_step: Callable[[Step], None] = lambda step: None

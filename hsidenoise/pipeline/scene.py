@@ -59,9 +59,9 @@ class Scene:
         rows, columns = np.minimum(edges, np.ptp(self.places, axis=0) + 1).tolist()
         tile = rows, columns, len(self.levels.sigma)
         with thread_pool(settings.threads):
-            values, scales = model.load(model.rule)(settings.with_defaults, self.levels, tile)
+            values, relative = model.load(model.rule)(settings.with_defaults, self.levels, tile)
         parameters = settings.with_defaults | values | dict(settings.parameters)
-        return replace(self, job=replace(self.job, parameters=parameters, band_scales=scales))
+        return replace(self, job=replace(self.job, parameters=parameters, relative_sigma=relative))
 
 
 def _noise_levels(sampler: SceneSampler, settings: Settings) -> NoiseLevels | None:

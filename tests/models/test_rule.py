@@ -46,6 +46,13 @@ def test_the_published_values_harm_it_and_the_verdict_says_so():
     assert gain(done) < 0 and max(done.summary.scene_in_residual) > 0.5
 
 
+def test_a_few_very_noisy_bands_do_not_cost_the_quiet_ones_their_detail():
+    """As water-vapour bands are, beside the near infrared."""
+    sigma = np.where(np.arange(CLEAN.shape[2]) % 10 == 9, 0.3, 0.001)
+    errors = run(degrade(CLEAN, sigma, clip=False)).cube.data - CLEAN
+    assert np.quantile(errors.std((0, 1)) / sigma, 0.75) < 1
+
+
 def test_rare_impulses_go_and_the_detail_stays():
     assert gain(run(degrade(CLEAN, 0.002 * LEVELS, 0.005, clip=False))) > 1
 
@@ -62,10 +69,9 @@ def test_dead_lines_and_gaps_are_completed():
 
 def test_a_flat_line_of_the_scene_is_no_dead_line():
     """A road has one spectrum all along it."""
-    clean = CLEAN.copy()
-    clean[:, 7] = CLEAN[10, 30]
-    result = run(np.rint(500 * degrade(clean, 0.0004, clip=False))).cube.data
-    assert np.abs(result[:, 7] - 500 * clean[:, 7]).mean() < 1
+    cube = QUIET.copy()
+    cube[:, 7] = CLEAN[10, 30]
+    assert np.abs(run(cube).cube.data[:, 7] - CLEAN[10, 30]).mean() < 0.002
 
 
 @pytest.mark.parametrize("case", [1, 8])
@@ -75,12 +81,12 @@ def test_the_papers_cases_keep_the_papers_settings(case):
 
 
 def test_the_values_against_a_case_worked_out_by_hand():
-    """With no impulses λ is 0.1/σ = 10 times the published one. Noise alone has no singular value above its
+    """With no impulses λ is 0.05/σ = 5 times the published one. Noise alone has no singular value above its
     norm, which for slices along the bands of 100 × 100 × 25 is 5·(10 + 10), so τ_n is 1/(2·0.85·100)."""
     levels = NoiseLevels(np.full(25, 0.01), 0.0, np.zeros((30, 30, 25), "f4"))
-    values, scales = for_slices(MODELS["tnn"].defaults, levels, (100, 100, 25))
-    assert values == {"lambda_s": 7.0, "tau_n": 0.0059, "tol": 0.0002}
-    assert np.allclose(scales, 1)
+    values, relative = for_slices(MODELS["tnn"].defaults, levels, (100, 100, 25))
+    assert values == {"lambda_s": 3.5, "tau_n": 0.0059, "tol": 0.0002}
+    assert np.allclose(relative, 1)
 
 
 def test_the_reported_values_repeat_the_result_and_given_ones_are_used():

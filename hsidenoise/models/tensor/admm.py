@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray, CubeMask
+from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand
 from hsidenoise.models.base import Problem, Solution, Step, share_done
 from hsidenoise.noise import dead_values, fill_gaps
 from hsidenoise.threads import blocks
@@ -41,14 +41,24 @@ def _observed(problem: Problem) -> tuple[CubeArray, CubeMask | None]:
     return cube, unknown if unknown.any() else None
 
 
+def equal_level(sigma: PerBand) -> float:
+    """The noise level to which all bands are scaled, such that the cube's values keep their mean square.
+
+    They must: as β grows the steps shrink, and the loop could not reach far larger values from zeros.
+    """
+    return 1 / math.sqrt(np.mean(1 / sigma**2))
+
+
 def solve(
     problem: Problem, terms: Sequence[Term], *, lam: float, tau: float, beta: float, tol: float, max_iter: int
 ) -> Solution:
     """Run the loop from zeros. The terms' weights sum to 1; an infinite `tau` means no Gaussian part."""
     (y, unknown), pool = _observed(problem), problem.pool
-    scales = None if problem.band_scales is None else problem.band_scales.astype(np.float32)
-    if scales is not None:
-        y = y * scales
+    scales = None
+    if problem.relative_sigma is not None:
+        level = equal_level(problem.relative_sigma)
+        scales = (level / problem.relative_sigma).astype(np.float32)
+        y, tau = y * scales, tau / level
     # Multipliers are kept divided by their penalties, and `pull` is Y − S − N + Λ/β.
     x, noise, multiplier = (np.zeros_like(y) for _ in range(3))
     gammas = [np.zeros_like(y) for _ in terms]

@@ -9,14 +9,16 @@ from hsidenoise.models.tensor.proximal import Penalty
 from hsidenoise.threads import Pool, blocks
 
 
-def shrink_matrix(matrix: Array, threshold: float, penalty: Penalty, basis: Array | None = None) -> Array:
+def shrink_matrix(
+    matrix: Array, threshold: float, penalty: Penalty, basis: Array | None = None, *, in_double: bool = False
+) -> Array:
     """Shrink the singular values of `matrix`. Complex input must be C-contiguous and not wide.
 
     `basis` receives all the rows of Vᴴ.
     """
     if matrix.shape[0] < matrix.shape[1]:
         return shrink_matrix(matrix.T, threshold, penalty).T
-    decompose = leading_pairs if np.iscomplexobj(matrix) else leading_pairs_double
+    decompose = leading_pairs if np.iscomplexobj(matrix) and not in_double else leading_pairs_double
     values, vh = decompose(matrix, penalty.floor(threshold) if basis is None else None)
     if basis is not None:
         basis[...], kept = vh, values > penalty.floor(threshold)

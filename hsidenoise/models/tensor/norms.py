@@ -14,9 +14,14 @@ from hsidenoise.models.tensor.slices import SliceShrinker
 
 
 def _slice_term(
-    problem: Problem, axis: int, alpha: float, penalty: Penalty, weights: Callable[[Array, int], Array]
+    problem: Problem,
+    axis: int,
+    alpha: float,
+    penalty: Penalty,
+    weights: Callable[[Array, int], Array],
+    tol: float,
 ) -> admm.Term:
-    shrinker = SliceShrinker(axis, penalty, problem.pool)
+    shrinker = SliceShrinker(axis, penalty, problem.pool, tol)
     return admm.Term(alpha, lambda target, x, beta, change: shrinker(target, weights(x, axis) / beta, change))
 
 
@@ -45,7 +50,9 @@ def three_modes(
     """NonMFWTNN and MFWTNN (Xie and Liu); with C1 = 0, 3DLogTNN and 3DTNN (Zheng et al.)."""
     alphas = [share / sum(alpha) for share in alpha]
     weights = _adaptive(problem, c1, c2)
-    terms = [_slice_term(problem, axis, share, Penalty(eps), weights) for axis, share in enumerate(alphas)]
+    terms = [
+        _slice_term(problem, axis, share, Penalty(eps), weights, tol) for axis, share in enumerate(alphas)
+    ]
     lam = lambda_s * sum(share * _lambda_unit(problem.cube.shape, axis) for axis, share in enumerate(alphas))
     return admm.solve(
         problem, terms, lam=lam, tau=tau_n / problem.sigma, beta=beta, tol=tol, max_iter=max_iter
@@ -71,7 +78,9 @@ def band_mode(
         frequencies = np.linspace(0, 1, problem.cube.shape[2] // 2 + 1)
         preset = np.interp(frequencies, np.linspace(0, 1, len(weights)), weights)
         weigh = lambda x, axis: preset  # noqa: E731
-    term = _slice_term(problem, 2, 1.0, Penalty(spared=min(rank, min(problem.cube.shape[:2]) - 1)), weigh)
+    term = _slice_term(
+        problem, 2, 1.0, Penalty(spared=min(rank, min(problem.cube.shape[:2]) - 1)), weigh, tol
+    )
     lam = lambda_s * _lambda_unit(problem.cube.shape, 2)
     return admm.solve(
         problem, [term], lam=lam, tau=tau_n / problem.sigma, beta=beta, tol=tol, max_iter=max_iter

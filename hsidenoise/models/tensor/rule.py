@@ -13,9 +13,10 @@ import numpy as np
 import scipy.fft
 
 from hsidenoise.cube import Array, CubeArray, PerBand, Shape
+from hsidenoise.models.tensor.admm import equal_level
 from hsidenoise.noise import NoiseLevels
 
-PAPER_SIGMA = 0.1
+STRONG_SIGMA = 0.05  # from this level on, the published λ does best whatever the impulses
 MANY_IMPULSES = 0.17  # the least share in the paper, less the error of measuring it
 FEW_IMPULSES = 0.001  # a share that is added to the measured one, so that λ stays finite
 THRESHOLD = 0.85  # on the singular values of noise alone, as a share of the largest
@@ -23,9 +24,11 @@ MIN_NOISE_SHARE = 0.02  # of the degrees of freedom, so that τ stays finite
 MAX_SLICES = 16  # of each axis, in which the signal's singular values are counted
 STEPS_A_SIGMA = 50  # the solver stops when a step changes the values by less than σ over this
 MIN_TOLERANCE = 1e-5  # which single precision still reaches
-MAX_SCALE = 30.0  # a band whose noise is too weak to measure must not swamp single precision
+MIN_OF_MEDIAN = 0.1  # a band whose noise is too weak to measure must not swamp the others
 
-Adapted = tuple[dict[str, float], PerBand | None]  # the parameters, and the factor for each band
+Adapted = tuple[
+    dict[str, float], PerBand | None
+]  # the parameters, and each band's σ over the mean σ, if they are to be made equal
 # The matrices that a model's term makes of a cube along an axis, and the largest singular value that Gaussian
 # noise of σ = 1 gives them in a cube of some shape.
 Matrices = Callable[[CubeArray, int], Array]
@@ -40,7 +43,7 @@ def _lambda_factor(levels: NoiseLevels) -> float:
     there is little detail to protect, and the published value does better.
     """
     by_impulses = math.sqrt((MANY_IMPULSES + FEW_IMPULSES) / (levels.sparse_share + FEW_IMPULSES))
-    return max(1.0, min(by_impulses, PAPER_SIGMA / float(np.median(levels.sigma))))
+    return max(1.0, min(by_impulses, STRONG_SIGMA / float(np.median(levels.sigma))))
 
 
 def _threshold(levels: NoiseLevels, tile: Shape, axis: int, matrices: Matrices, norm: NoiseNorm) -> float:
@@ -63,7 +66,7 @@ def _adapted(
     φ′(0) is 1, or 1/ε for the logarithm. τ_n makes that the mean of the terms' `_threshold`, with the
     weights α.
     """
-    factor, scales, sigma, values = _lambda_factor(levels), None, levels.mean_sigma, {}
+    factor, relative, sigma, values = _lambda_factor(levels), None, levels.mean_sigma, {}
     if factor > 1:
         alpha = np.array(published.get("alpha", (0, 0, 1)))
         axes = np.flatnonzero(alpha).tolist()
@@ -71,11 +74,11 @@ def _adapted(
         slope = 1 / published.get("eps", 1.0)
         values["lambda_s"] = factor * published["lambda_s"]
         values["tau_n"] = slope / (2 * np.average(thresholds, weights=alpha[axes]))
-        scales = np.minimum(sigma / levels.sigma, MAX_SCALE)
-        sigma /= math.sqrt(np.mean(scales**2))  # the tolerance is relative to the norm of the scaled cube
+        relative = np.maximum(levels.sigma, MIN_OF_MEDIAN * np.median(levels.sigma)) / sigma
+        sigma *= equal_level(relative)
     values["tol"] = min(published["tol"], max(sigma / STEPS_A_SIGMA, MIN_TOLERANCE))
     # They are rounded here, so that the reports state the very values that were used.
-    return {name: float(f"{value:.2g}") for name, value in values.items()}, scales
+    return {name: float(f"{value:.2g}") for name, value in values.items()}, relative
 
 
 def for_slices(published: Mapping[str, Any], levels: NoiseLevels, tile: Shape) -> Adapted:

@@ -13,6 +13,9 @@ MIN_REUSED_EDGE = 32  # smaller slices decompose as fast
 # Twice as many in the early steps can diverge.
 REUSE = ((0.05, 2), (0.01, 3), (0.0, 5))
 NUDGE = 0.01
+# A Gram matrix in single precision blurs the singular values under a thousandth of the largest. A run with a
+# smaller tolerance than this has its noise among those.
+MIN_SINGLE_TOLERANCE = 3e-5
 
 
 def shrink_nearby(slices: Array, bases: Array, thresholds: Array, penalty: Penalty) -> Array:
@@ -50,8 +53,9 @@ class SliceShrinker:
     A slice changes little from step to step, so a large one is only decomposed now and then.
     """
 
-    def __init__(self, axis: int, penalty: Penalty, pool: Pool) -> None:
+    def __init__(self, axis: int, penalty: Penalty, pool: Pool, tol: float = 1.0) -> None:
         self.axis, self.penalty, self.pool = axis, penalty, pool
+        self.in_double = 0 < tol < MIN_SINGLE_TOLERANCE
         self.bases: Array | None = None
         self.served = 0  # the steps that they have
 
@@ -81,7 +85,11 @@ class SliceShrinker:
                 return
             for k in range(run.start, run.stop):
                 slices[k] = shrink_matrix(
-                    slices[k], float(thresholds[k]), penalty, None if bases is None else bases[k]
+                    slices[k],
+                    float(thresholds[k]),
+                    penalty,
+                    None if bases is None else bases[k],
+                    in_double=self.in_double,
                 )
 
         pool.map(shrink, blocks(len(slices), slices[0].size, 1 << 17))

@@ -20,7 +20,7 @@ class Job:
     model: str
     parameters: Mapping[str, Any]
     sigma: float | None
-    band_scales: PerBand | None = None
+    relative_sigma: PerBand | None = None
     as_published: bool = False
     scaling: Scaling
     zero: PerBand  # the scaled value that stands for no light

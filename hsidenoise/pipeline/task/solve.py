@@ -96,7 +96,7 @@ def denoise_tile(
             tile.cube,
             tile.gaps if tile.gaps.any() else None,
             sigma=job.sigma or 0.0,
-            band_scales=None if job.band_scales is None else job.band_scales[tile.bands],
+            relative_sigma=None if job.relative_sigma is None else job.relative_sigma[tile.bands],
             as_published=job.as_published,
             pool=pool,
             on_step=on_step,
