@@ -101,6 +101,8 @@ def denoise(
     sigma
         The Gaussian standard deviation as a share of each band's range, for the models that need one.
         It is measured when not given.
+    as_published
+        Run a tensor model with its published parameters, which otherwise follow the measured noise.
     axes
         An array's order, such as "bands,rows,columns", which the result then has too.
     window

@@ -1,6 +1,12 @@
 """The noise in a cube: its model, its estimators, and the fit that all models share."""
 
-from hsidenoise.noise.bound.check import Shares, give_back_signal, has_picture, signal_in_removed
+from hsidenoise.noise.bound.check import (
+    Shares,
+    broad_signal_share,
+    give_back_signal,
+    has_picture,
+    signal_in_removed,
+)
 from hsidenoise.noise.bound.predictor import Bound
 from hsidenoise.noise.bound.structure import noise_bound
 from hsidenoise.noise.correlations.bands import shared_noise
@@ -71,6 +77,7 @@ __all__ = [
     "Whitening",
     "Workspace",
     "allows",
+    "broad_signal_share",
     "clip_in_place",
     "complete_pixels",
     "dead_values",

@@ -76,7 +76,7 @@ def test_every_pair_keeps_the_metadata(first, second, cli):
     assert np.array_equal(cube.data[..., 2], DATA[..., 2])
     (line,) = cube.meta.history
     assert line.startswith(f"hsidenoise {hsidenoise.__version__} denoise model=3dtnn")
-    assert "lambda_s=1 " in line
+    assert " estimated_lambda_s=2 " in line
 
 
 @may_warn("cannot hold the transform exactly")

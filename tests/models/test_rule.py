@@ -53,6 +53,15 @@ def test_a_few_very_noisy_bands_do_not_cost_the_quiet_ones_their_detail():
     assert np.quantile(errors.std((0, 1)) / sigma, 0.75) < 1
 
 
+@may_warn("is signal")
+def test_a_winding_road_that_goes_into_the_sparse_term_is_named():
+    cube = degrade(without_its_own_noise(unit(sample()[:90, :90, ::8])), 0.01, clip=False)
+    rows, columns = np.indices(cube.shape[:2])
+    cube[np.abs(columns - 45 - 30 * np.sin(rows / 20)) < 1.5, 5] += 0.4
+    done = run(cube, as_published=True)
+    assert (cube - done.cube.data)[..., 5].max() > 0.3 and done.summary.scene_in_residual[5] > 0.25
+
+
 def test_rare_impulses_go_and_the_detail_stays():
     assert gain(run(degrade(CLEAN, 0.002 * LEVELS, 0.005, clip=False))) > 1
 
@@ -81,11 +90,11 @@ def test_the_papers_cases_keep_the_papers_settings(case):
 
 
 def test_the_values_against_a_case_worked_out_by_hand():
-    """With no impulses λ is 0.05/σ = 5 times the published one. Noise alone has no singular value above its
+    """With no impulses λ is 0.1/σ = 10 times the published one. Noise alone has no singular value above its
     norm, which for slices along the bands of 100 × 100 × 25 is 5·(10 + 10), so τ_n is 1/(2·0.85·100)."""
     levels = NoiseLevels(np.full(25, 0.01), 0.0, np.zeros((30, 30, 25), "f4"))
     values, relative = for_slices(MODELS["tnn"].defaults, levels, (100, 100, 25))
-    assert values == {"lambda_s": 3.5, "tau_n": 0.0059, "tol": 0.0002}
+    assert values == {"lambda_s": 7.0, "tau_n": 0.0059, "tol": 0.0002}
     assert np.allclose(relative, 1)
 
 

@@ -16,7 +16,8 @@ from hsidenoise.cube import Array, CubeArray, PerBand, Shape
 from hsidenoise.models.tensor.admm import equal_level
 from hsidenoise.noise import NoiseLevels
 
-STRONG_SIGMA = 0.05  # from this level on, the published λ does best whatever the impulses
+PAPER_SIGMA = 0.1
+MIN_FACTOR = 1.5  # a smaller rise of λ does no better than the published settings
 MANY_IMPULSES = 0.17  # the least share in the paper, less the error of measuring it
 FEW_IMPULSES = 0.001  # a share that is added to the measured one, so that λ stays finite
 THRESHOLD = 0.85  # on the singular values of noise alone, as a share of the largest
@@ -43,7 +44,8 @@ def _lambda_factor(levels: NoiseLevels) -> float:
     there is little detail to protect, and the published value does better.
     """
     by_impulses = math.sqrt((MANY_IMPULSES + FEW_IMPULSES) / (levels.sparse_share + FEW_IMPULSES))
-    return max(1.0, min(by_impulses, STRONG_SIGMA / float(np.median(levels.sigma))))
+    factor = min(by_impulses, PAPER_SIGMA / float(np.median(levels.sigma)))
+    return factor if factor >= MIN_FACTOR else 1.0
 
 
 def _threshold(levels: NoiseLevels, tile: Shape, axis: int, matrices: Matrices, norm: NoiseNorm) -> float:

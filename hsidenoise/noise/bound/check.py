@@ -35,6 +35,7 @@ MIN_BREADTH = 0.15  # of the bands; a cosmic ray is narrower
 LINE_TOLERANCE = 2.0  # a few strong lines weigh unevenly in a sample
 EDGES = 9, 3, 1  # of the squares whose means are checked, in pixels
 COARSE_TOLERANCE = 2.0  # real noise has some slow drift, which may as well go
+STRONG_SIGMA = 0.1  # of a band's range
 MIN_SQUARES = 3  # a side
 
 Shares = tuple[PerBand, ...]  # of what was removed, those that go back at each of `EDGES`
@@ -117,6 +118,14 @@ def _coarse_share(bound: Bound, removed: CubeArray, valid: CubeMask, edge: int) 
     most *= bound.correlation.inflation(0) * bound.correlation.inflation(1)
     most *= np.maximum(COARSE_TOLERANCE, 1 + SIGNIFICANT * np.sqrt(2 / freedom))
     return np.maximum(variance - most, 0) / (variance + 1e-30)
+
+
+def broad_signal_share(bound: Bound, removed: CubeArray, valid: CubeMask) -> PerBand:
+    """Of what was `removed`, in its means over the largest squares. Outliers count here, as a road's do.
+
+    Strong noise is clipped at the band's limits, so its own mean follows the scene. There the share is 0.
+    """
+    return _coarse_share(bound, removed * valid, valid, EDGES[0]) * (bound.variance < STRONG_SIGMA**2)
 
 
 def has_picture(bound: Bound, cube: CubeArray, missing: CubeMask, bands: BandMask) -> BandMask:

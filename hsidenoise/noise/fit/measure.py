@@ -74,9 +74,12 @@ def noise_levels(cube: CubeArray, missing: CubeMask, pool: Pool) -> NoiseLevels:
     found, bound = findings_of(work, fit.noise), noise_bound(cube, missing)
     variance = np.maximum(found.sigma, _least_sigma(work)) ** 2
     sigma = np.maximum(np.sqrt(bound.capped(variance) if bound else variance), MIN_SIGMA)
-    shares = found.impulse_share, found.striped_columns, found.striped_rows
+    shares = found.impulse_share + found.striped_columns.mean(0) + found.striped_rows.mean(0)
+    # In a band on a coarser grid, the edges of the repeated pixels pass for impulses and stripes.
+    if bound and (is_fine := (bound.enlargement == 1).all(1)).any():
+        shares = shares[is_fine]
     whitened = (work.observation / sigma).astype(np.float32)
-    return NoiseLevels(sigma, float(sum(each.mean() for each in shares)), whitened)
+    return NoiseLevels(sigma, float(shares.mean()), whitened)
 
 
 def fixed_pattern(work: Workspace, fit: Fit, axis: int) -> FixedPattern | None:

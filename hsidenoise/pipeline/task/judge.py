@@ -6,7 +6,7 @@ import numpy as np
 
 from hsidenoise.cube import CubeArray, CubeMask, PerBand
 from hsidenoise.models import Problem, Solution
-from hsidenoise.noise import Findings, has_picture, signal_in_removed
+from hsidenoise.noise import Findings, broad_signal_share, dead_values, has_picture, signal_in_removed
 
 MIN_PIXELS = 8000  # that a mean square comes from, which are enough to catch rare impulses
 FAINT = 0.1  # of the noise's variance; a band with more signal needs no closer look
@@ -73,6 +73,9 @@ def judge(
         removed, scene = signal_in_removed(
             bound, _without_gains(problem, solution), solution.cube, missing, patterns, has_spikes
         )
+    if bound and solution.error is None:  # this model has not checked its own result at the coarse scales
+        valid = ~(missing | dead_values(cube, ~missing, problem.pool))
+        scene = np.maximum(scene, removed * broad_signal_share(bound, cube - solution.cube, valid))
     if bound and found:
         scene = np.maximum(scene, removed * _counts_lost(cube, solution.cube, missing, found))
         if (faint := found.signal < FAINT * found.sigma**2).any():
