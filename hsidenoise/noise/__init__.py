@@ -37,7 +37,7 @@ from hsidenoise.noise.fit.stages import (
 )
 from hsidenoise.noise.fit.update import filtered, rebuild
 from hsidenoise.noise.fit.workspace import MANY_LOST, Fit, Workspace
-from hsidenoise.noise.gains.find import LineGains, find_gains, gains_at
+from hsidenoise.noise.gains.find import LineGains, find_gains, gains_at, total_logs, without_gains
 from hsidenoise.noise.gains.steps import group_brightness
 from hsidenoise.noise.gaps import fill_gaps, mirror_sources
 from hsidenoise.noise.lines import MAD, MAX_RUN, clip_in_place
@@ -119,8 +119,10 @@ __all__ = [
     "standardised_residual",
     "start",
     "start_from_scene",
+    "total_logs",
     "value_weights",
     "widen_across_gaps",
+    "without_gains",
     "without_impulses",
     "without_spatial_impulses",
 ]

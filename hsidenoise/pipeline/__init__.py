@@ -5,6 +5,7 @@ from hsidenoise.pipeline.assembly import RunRecord, Summary, assemble
 from hsidenoise.pipeline.bands import BandChoice, live_bands, named_band, skipped_text
 from hsidenoise.pipeline.cluster import Cluster, connect
 from hsidenoise.pipeline.dispatch import solve
+from hsidenoise.pipeline.doubts import MAX_SCENE_SHARE
 from hsidenoise.pipeline.noise_table import LINES
 from hsidenoise.pipeline.plan import Plan, plan_tiles
 from hsidenoise.pipeline.scene import examine
@@ -18,6 +19,7 @@ __all__ = [
     "AS_ASKED",
     "BASE_BYTES",
     "LINES",
+    "MAX_SCENE_SHARE",
     "MAY_BE_SIGNAL",
     "Artefact",
     "BandChoice",

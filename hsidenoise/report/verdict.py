@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Literal
 
-from hsidenoise.pipeline import AS_ASKED, MAY_BE_SIGNAL, RunRecord, skipped_text
+from hsidenoise.pipeline import AS_ASKED, MAX_SCENE_SHARE, MAY_BE_SIGNAL, RunRecord, skipped_text
 from hsidenoise.wording import bands_text, counted
 
 NOTABLE_SHARE = 0.1  # past it, a reader will ask why the band passed
@@ -44,7 +44,7 @@ def _check(record: RunRecord, shares: dict[int, float]) -> str:
         f"{shares[worst]:.0%} at most (band {worst + 1})."
     )
     if shares[worst] > NOTABLE_SHARE:
-        text += " A band fails only if its share is high and the loss is not tiny beside its range."
+        text += f" A band with signal fails from {MAX_SCENE_SHARE:.0%}."
     return text
 
 

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.cube import Array, BandMask
-from hsidenoise.models.auto.correct import without_gains
 from hsidenoise.models.auto.joint import MAX_BANDS, solve_jointly, unchanged
 from hsidenoise.models.base import Problem, Solution, Step
-from hsidenoise.noise import PIXELS_A_BAND, LineGains, repeated_rows
+from hsidenoise.noise import PIXELS_A_BAND, LineGains, repeated_rows, total_logs, without_gains
 
 GUIDE_BANDS = 8  # other bands that are solved with a run, to show it the scene
 
@@ -87,7 +86,7 @@ def with_joint_bands(
     repeated = [repeated_rows(problem.cube.swapaxes(0, axis), present.swapaxes(0, axis)) for axis in (0, 1)]
     grids, grid_of = np.unique(np.vstack(repeated), axis=1, return_inverse=True)
     grid_of, on_finest = grid_of.ravel(), np.flatnonzero(~np.vstack(repeated).any(0))
-    problem, done = replace(problem, cube=without_gains(problem.cube, problem.zero, gains)), 0
+    problem, done = replace(problem, cube=without_gains(problem.cube, problem.zero, total_logs(gains))), 0
     for number in np.unique(grid_of[wanted]):
         alike, grid = np.flatnonzero(wanted & (grid_of == number)), np.split(grids[:, number], [shape[0]])
         pixels = present[np.ix_(~grid[0], ~grid[1])].sum()

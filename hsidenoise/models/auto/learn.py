@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray
-from hsidenoise.models.auto.correct import ANGLES, without_gains
+from hsidenoise.models.auto.correct import ANGLES
 from hsidenoise.models.auto.own_detail import bands_with_own_detail
 from hsidenoise.models.base import Sample, Sampler
 from hsidenoise.noise import (
@@ -30,6 +30,8 @@ from hsidenoise.noise import (
     remove_stripes,
     settle,
     start_from_scene,
+    total_logs,
+    without_gains,
 )
 from hsidenoise.threads import Pool
 
@@ -70,7 +72,7 @@ def _learn_pattern(sampler: Sampler, sensor: Sensor, axis: int, pool: Pool) -> F
         gains = _strip_gains(sampler, strip, axis)
         work = _workspace(
             strip,
-            without_gains(strip.cube, sampler.zero[strip.bands], gains),
+            without_gains(strip.cube, sampler.zero[strip.bands], total_logs(gains)),
             sensor.determined,
             sampler,
             pool,

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hsidenoise.cube import BandMask, CubeArray
-from hsidenoise.models.auto.correct import shared_gains, without_gains
+from hsidenoise.models.auto.correct import shared_gains
 from hsidenoise.models.auto.features import find_features, without_faint_features
 from hsidenoise.models.auto.joint_runs import denoise_jointly, with_joint_bands
 from hsidenoise.models.auto.levels import with_levels_kept
@@ -39,6 +39,8 @@ from hsidenoise.noise import (
     standardised_residual,
     start,
     start_from_scene,
+    total_logs,
+    without_gains,
 )
 
 FEATURES_ARE_SPIKES = 0.25  # of their power
@@ -103,7 +105,7 @@ def _run_stages(problem: Problem, kept: BandMask, gains: list[LineGains]) -> tup
     """
     sensor: Sensor | None = problem.learnt
     progress = _Progress(problem)
-    corrected = without_gains(problem.cube, problem.zero, gains)
+    corrected = without_gains(problem.cube, problem.zero, total_logs(gains))
     work = Workspace(
         problem.cube,
         problem.missing,
@@ -150,6 +152,5 @@ def denoise(problem: Problem) -> Solution:
         solution = denoise_jointly(problem, gains)
     elif own.any():
         solution = with_joint_bands(solution, problem, own, gains)
-    if gains:
-        solution = replace(solution, log_gains=np.sum([each.logs for each in gains], axis=0))
+    solution = replace(solution, log_gains=total_logs(gains))
     return with_levels_kept(checked(with_unsure_lines(solution), problem), problem)

@@ -1,8 +1,11 @@
 """Noise-adjusted PCA (Lee, Woodyatt and Berman 1990), with the weights of least expected error.
 
 A band's noise is what the other bands do not predict of it, 1/(C⁻¹)ᵦᵦ (Roger and Arnold 1996), and no
-more than its bound. With β = bands/pixels, a component of variance λ > (1 + √β)² has the weight √((λ − β −
-1)² − 4β)/λ (Gavish and Donoho 2017), which with many pixels is Wiener's 1 − 1/λ.
+more than its bound. With β = bands/pixels, a component of variance λ > (1 + √β)² has the weight
+
+    √((λ − β − 1)² − 4β)/λ
+
+(Gavish and Donoho 2017), which with many pixels is Wiener's 1 − 1/λ.
 """
 
 from dataclasses import replace

@@ -1,12 +1,12 @@
 """Finding the shared gains of a picture, in each direction that may have them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from hsidenoise.cube import Array, Image, PerBand, PixelMask
+from hsidenoise.cube import Array, CubeArray, Image, PerBand, PixelMask
 from hsidenoise.noise.gains.select import select_gains
 from hsidenoise.noise.gains.steps import line_places, measure_steps
 from hsidenoise.noise.model.noise import Pattern
@@ -26,6 +26,20 @@ class LineGains:
         """`light` is each band's mean above zero."""
         level = np.abs(light) * np.sqrt(np.mean(np.square(self.logs[present])))
         return Pattern(angle=self.angle, level=level, shared=True, is_gain=True)
+
+
+def without_gains(cube: CubeArray, zero: PerBand | float, logs: Image | None) -> CubeArray:
+    """`cube` with the light in each pixel, which is what lies above `zero`, divided by its gain."""
+    if logs is None:
+        return cube
+    result = cube - np.asarray(zero, np.float32)
+    result *= np.exp(-logs, dtype=np.float32)[..., None]
+    result += np.asarray(zero, np.float32)
+    return result
+
+
+def total_logs(gains: Sequence[LineGains]) -> Image | None:
+    return np.sum([each.logs for each in gains], axis=0) if gains else None
 
 
 def gains_at(light: Array, angle: float, *, is_asked: bool) -> LineGains | None:

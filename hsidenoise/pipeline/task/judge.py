@@ -6,7 +6,14 @@ import numpy as np
 
 from hsidenoise.cube import CubeArray, CubeMask, PerBand
 from hsidenoise.models import Problem, Solution
-from hsidenoise.noise import Findings, broad_signal_share, dead_values, has_picture, signal_in_removed
+from hsidenoise.noise import (
+    Findings,
+    broad_signal_share,
+    dead_values,
+    has_picture,
+    signal_in_removed,
+    without_gains,
+)
 
 MIN_PIXELS = 8000  # that a mean square comes from, which are enough to catch rare impulses
 FAINT = 0.1  # of the noise's variance; a band with more signal needs no closer look
@@ -52,13 +59,6 @@ def _counts_lost(cube: CubeArray, result: CubeArray, missing: CubeMask, found: F
     return np.clip(1 - after / (before + 1e-30), 0, 1) * (found.photon > 0)
 
 
-def _without_gains(problem: Problem, solution: Solution) -> CubeArray:
-    if solution.log_gains is None:
-        return problem.cube
-    zero = np.asarray(problem.zero, np.float32)
-    return (problem.cube - zero) * np.exp(-solution.log_gains, dtype=np.float32)[..., None] + zero
-
-
 def judge(
     problem: Problem, solution: Solution, missing: CubeMask, strength: float, rounding: PerBand
 ) -> Judgement:
@@ -71,7 +71,12 @@ def judge(
             lines = (each for each in lines if not each.is_gain)
         patterns, has_spikes = sum(each.level**2 for each in lines), bool(found and found.spikes.any())
         removed, scene = signal_in_removed(
-            bound, _without_gains(problem, solution), solution.cube, missing, patterns, has_spikes
+            bound,
+            without_gains(cube, problem.zero, solution.log_gains),
+            solution.cube,
+            missing,
+            patterns,
+            has_spikes,
         )
     if bound and solution.error is None:  # this model has not checked its own result at the coarse scales
         valid = ~(missing | dead_values(cube, ~missing, problem.pool))
