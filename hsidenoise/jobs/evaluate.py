@@ -99,7 +99,10 @@ class Reference:
         planes /= self.span[:, None, None]
         return np.clip(planes, -1e6, 1e6, out=planes)  # an undeclared fill of 3e38 would overflow
 
-    def score(self, other: Reader, progress: Progress = silent, with_fsim: bool = True) -> Scores:
+    def score(
+        self, other: Reader, progress: Progress = silent, with_fsim: bool = True, is_ours: bool = False
+    ) -> Scores:
+        """A cube that `is_ours` was made from the reference just now, and so has its units."""
         rows, columns, _ = self.cube.shape
         bands, factor = int(self.live.sum()), downsampling(rows, columns)
         margin, unmatched = max(RADIUS, factor), 0
@@ -138,7 +141,7 @@ class Reference:
                     f"{other.name} lacks {counted(unmatched, 'value')} that the reference has; "
                     "they are not scored."
                 )
-            if line.shows_other_units:
+            if not is_ours and line.shows_other_units:
                 warn(
                     f"{other.name} seems to be in other units than {self.cube.name}, as if it was scaled to "
                     "[0, 1] or by a factor. Its indices mean little until it has the reference's scale."

@@ -129,3 +129,22 @@ def test_choices_that_cannot_be_met_are_refused(options, message):
     with pytest.raises(HsiError, match=message):
         hsidenoise.compare(CLEAN, **{"models": ["mnf"], "cases": 1} | options)
     assert not files()
+
+
+@pytest.mark.parametrize("name", ["LRMR.npy", "lrmr.tif"])
+def test_a_result_named_like_a_model_is_neither_passed_over_nor_replaced(compare, halved, name):
+    hsidenoise.write(f"cubes/case1/{name}", halved)
+    before = files("cubes")
+    assert "rename it" in compare("--models LRMR --cases 1 --cubes cubes --overwrite", 1).err
+    assert files("cubes") == before
+
+
+def test_a_file_of_several_cubes_gets_advice_that_works(compare, halved):
+    scipy.io.savemat("cubes/case1/mine.mat", {"result": halved, "sparse": halved})
+    said = compare("--models mine --cases 1 --cubes cubes", 1).err
+    assert "Save the result alone in mine.mat" in said and "--variable" not in said
+
+
+def test_clean_bands_that_only_a_users_method_would_see_are_named():
+    with pytest.warns(HsiWarning, match="sees their clean values"):
+        hsidenoise.compare(CLEAN, models={"mine": lambda noisy: noisy}, cases=1, bands=range(5))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,11 +53,26 @@ class CaseFolder:
     def noisy(self) -> Path:
         return self._output(NOISY).target
 
-    def _result_of(self, name: str) -> Path:
-        """The one cube here that is called `name`, in any format."""
+    def _cubes_called(self, name: str) -> list[Path]:
+        """In any format."""
         with muted():  # of the other files that lie here
             cubes = cubes_in(self.path) if self.path.is_dir() else []
-        found = [files[0] for _, files in cubes if any(each.stem.lower() == name.lower() for each in files)]
+        return [files[0] for _, files in cubes if any(each.stem.lower() == name.lower() for each in files)]
+
+    def _check_is_ours(self, method: Method) -> None:
+        """Another program's result under the name of one of our models would be passed over, or replaced."""
+        for path in self._cubes_called(method.label):
+            history: Sequence[str] = ()
+            with muted(), suppress(HsiError), open_cube(path) as cube:
+                history = cube.meta.history
+            if path != self._output(method.label).target or not history:
+                raise HsiError(
+                    f"{path} is named like the model {method.label}, which compare runs itself. To score "
+                    f"that file, rename it, as to {path.stem}_mine{path.suffix}."
+                )
+
+    def _result_of(self, name: str) -> Path:
+        found = self._cubes_called(name)
         if len(found) > 1:
             names = listed([each.name for each in found])
             raise HsiError(f"{self.path} has several results of {name}: {names}. Keep one.")
@@ -76,7 +91,16 @@ class CaseFolder:
 
     @contextmanager
     def open_result(self, name: str, noisy: Reader) -> Iterator[Reader]:
-        with open_cube(self._result_of(name)) as result:
+        path = self._result_of(name)
+        with ExitStack() as held:
+            try:
+                result = held.enter_context(open_cube(path))
+            except HsiError as error:
+                # The reader's advice is about options that choose the clean cube here.
+                raise HsiError(
+                    f"{str(error).partition('. ')[0].rstrip('.')}. "
+                    f"Save the result alone in {path.name}, as rows × columns × bands."
+                ) from error
             if result.shape != noisy.shape:
                 raise HsiError(
                     f"{result.name} has the shape {shape_text(result.shape)}, but the noisy cube has "
@@ -107,6 +131,8 @@ class CaseFolder:
         """Refuse, before any work, what is missing or in the way. Returns whether `noisy` is saved."""
         read, inputs = [each.model for each in methods if each.is_read], list(inputs)
         is_saved = self._holds(noisy, is_needed=bool(read))
+        for method in (each for each in methods if not each.is_read and not each.function):
+            self._check_is_ours(method)
         for name in read:
             with muted(), self.open_result(name, noisy) as result:
                 inputs += result.files

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hsidenoise.cube import whole
-from hsidenoise.errors import HsiError, explain, muted
+from hsidenoise.errors import HsiError, explain
 from hsidenoise.io import ArrayCube, Reader, ScratchCube, scratch_folder, scratch_space, windows
 from hsidenoise.jobs.compare.cubes import CaseFolder
 from hsidenoise.jobs.evaluate import Reference
@@ -30,6 +30,7 @@ from hsidenoise.pipeline import (
 )
 from hsidenoise.report import NOISY, Comparison, Method, Trial, View
 from hsidenoise.simulation import Recipe
+from hsidenoise.wording import counted
 
 
 class Experiment:
@@ -71,8 +72,8 @@ class Experiment:
                 scene.dtype,
                 scene.source.meta.nodata,
             )
-            with muted():  # the first steps are far from the scene
-                scores = self.reference.score(ArrayCube(values, scene.source.meta), with_fsim=False).indices
+            estimate = ArrayCube(values, scene.source.meta)
+            scores = self.reference.score(estimate, with_fsim=False, is_ours=True).indices
             trace.append((step.number, scores["mpsnr"], scores["mssim"], step.change))
             pauses.append(time.perf_counter() - started)
 
@@ -84,7 +85,7 @@ class Experiment:
             Block.read(result, each).missing & ~Block.read(noisy, each).missing for each in windows(result)
         )
         if count := sum(np.count_nonzero(each[..., self.reference.live]) for each in lost):
-            raise HsiError(f"{result.name} lacks {count} values, being NaN, infinite or masked there.")
+            raise HsiError(f"{result.name} lacks {counted(count, 'value')}, being NaN, infinite or masked.")
 
     def _by_function(self, trial: Trial, noisy: Reader) -> tuple[Trial, Reader]:
         """The function gets a copy of the noisy cube, with NaN for what is missing."""
@@ -124,7 +125,8 @@ class Experiment:
 
     def _scored(self, trial: Trial, cube: Reader) -> Trial:
         look = self.view.look(cube, trial.method.label) if self.view and trial.is_first else None
-        return replace(trial, scores=self.reference.score(cube), look=look)
+        is_ours = not (trial.method.is_read or trial.method.function)
+        return replace(trial, scores=self.reference.score(cube, is_ours=is_ours), look=look)
 
     def _run_trial(self, trial: Trial, noisy: Reader, folder: CaseFolder | None, progress: Progress) -> Trial:
         method = trial.method

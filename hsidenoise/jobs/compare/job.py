@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.errors import HsiError, UsageError
+from hsidenoise.errors import HsiError, UsageError, warn
 from hsidenoise.io import Reader, check_outputs, naming, write_whole
 from hsidenoise.jobs.compare.cubes import CaseFolder
 from hsidenoise.jobs.compare.experiment import Experiment
@@ -122,6 +122,12 @@ class CompareJob:
         experiment = Experiment(
             clean, self.settings, as_published=self.as_published, trace=self.trace, progress=progress
         )
+        left_out = experiment.reference.skipped.values()
+        if "not selected" in left_out and (self.cubes or any(each.function for each in methods)):
+            warn(
+                "the bands outside --bands get no noise, so a method of your own sees their clean values, "
+                "and our models do not. For a fair comparison, give a cube that has the chosen bands alone."
+            )
         if self._has_pictures:
             live = np.flatnonzero(experiment.reference.live).tolist()
             experiment.view = self._view(clean, live, len(self.cases) * (len(methods) + 1))

@@ -70,14 +70,8 @@ def judge(
         if solution.log_gains is not None:  # these are known exactly, and need no allowance
             lines = (each for each in lines if not each.is_gain)
         patterns, has_spikes = sum(each.level**2 for each in lines), bool(found and found.spikes.any())
-        removed, scene = signal_in_removed(
-            bound,
-            without_gains(cube, problem.zero, solution.log_gains),
-            solution.cube,
-            missing,
-            patterns,
-            has_spikes,
-        )
+        corrected = without_gains(cube, problem.zero, solution.log_gains)
+        removed, scene = signal_in_removed(bound, corrected, solution.cube, missing, patterns, has_spikes)
     if bound and solution.error is None:  # this model has not checked its own result at the coarse scales
         valid = ~(missing | dead_values(cube, ~missing, problem.pool))
         scene = np.maximum(scene, removed * broad_signal_share(bound, cube - solution.cube, valid))
