@@ -110,7 +110,7 @@ def test_a_mask_of_bands_is_one_everywhere(bands):
         lambda each: denoise(NOISY, bands=each, drop_bands=True),
         lambda each: hsidenoise.evaluate(CLEAN, NOISY + ~GOOD, bands=each)["mpsnr"],
         lambda each: hsidenoise.simulate_noise(CLEAN, bands=each),
-        lambda each: hsidenoise.compare(CLEAN, models={"same": np.copy}, cases=1, bands=each)[0]["mpsnr"],
+        lambda each: hsidenoise.compare(CLEAN, models=["mnf"], cases=1, bands=each)[0]["mpsnr"],
         lambda each: list(hsidenoise.denoise_file("a.tif", "o.tif", bands=each, overwrite=True).skipped),
     ]
     for call in calls:

@@ -7,7 +7,7 @@ import spectral
 from scenes import degrade, psnr, sample, unit
 from scipy import ndimage
 
-from hsidenoise import denoise
+from hsidenoise import HsiWarning, denoise
 from hsidenoise.pipeline import dispatch
 
 CLEAN = unit(sample())
@@ -21,7 +21,8 @@ def test_it_equals_spectral_pythons_own():
 
 
 def test_with_no_rank_it_beats_every_rank():
-    best = max(psnr(CLEAN, denoise(NOISY, model="mnf", rank=rank)) for rank in (3, 4, 5, 6, 8, 12))
+    with pytest.warns(HsiWarning, match="is signal"):  # the lowest ranks do lose some
+        best = max(psnr(CLEAN, denoise(NOISY, model="mnf", rank=rank)) for rank in (3, 4, 5, 6, 8, 12))
     assert psnr(CLEAN, denoise(NOISY, model="mnf")) > best + 0.5
 
 

@@ -5,7 +5,7 @@ import pytest
 from scenes import noisy_pair, rms
 from scipy import ndimage, optimize
 
-from hsidenoise.models.auto.features import shapes, without_faint_features
+from hsidenoise.models.auto.features import without_faint_features
 from hsidenoise.models.auto.features.patches import patch_features
 from hsidenoise.noise import Whitening, find_determined
 from hsidenoise.noise.correlations.bands import noise_covariance
@@ -117,19 +117,10 @@ def test_the_contrast_of_two_spectrometers_implies_their_sum():
     assert shared._common_mode(np.array([[1.0], [1]]), spectra, spectra) is None
 
 
-def test_a_thin_line_in_one_band_is_a_stripe_and_in_many_a_feature():
-    line = np.zeros((15, 15))
-    line[2:13, 7] = 1
-    assert shapes.is_stripe(line, np.eye(20)[4])
-    assert not shapes.is_stripe(line, np.hanning(20))
-
-
-@pytest.mark.parametrize("is_trusted", [False, True])
-def test_a_thin_line_in_one_band_is_a_feature_in_trusted_pixels(is_trusted):
+def test_a_thin_line_in_one_band_is_a_feature():
     residual = white(64, 60, 20)
     residual[20:32, 30, 7] += 30
-    features = patch_features(residual, ALL, ALL & is_trusted, 0, Whitening(np.ones(20)))[0]
-    assert (features[20:32, 30, 7].mean() > 20) == is_trusted
+    assert patch_features(residual, ALL, 0, Whitening(np.ones(20)))[0][20:32, 30, 7].mean() > 20
 
 
 def test_a_faint_spot_is_left_to_the_residual_unless_the_leading_image_has_it():

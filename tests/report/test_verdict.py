@@ -32,7 +32,7 @@ def test_lost_scene_fails_and_names_its_bands():
     level, text = said(lossy=(1, 2), rows=rows)
     assert level == "failed" and "lost signal in bands 2–3" in text and "70% of" in text
     level, text = said(rows=rows)
-    assert level == "passed" and "90% at most (band 5)" in text and "fails only if" in text
+    assert level == "passed" and "90% at most (band 5)" in text and "fails from 25%" in text
 
 
 def test_kept_lines_and_an_unconverged_model_call_for_caution():

@@ -7,8 +7,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from hsidenoise.cube import whole
 from hsidenoise.errors import HsiError, explain
 from hsidenoise.io import ArrayCube, Reader, ScratchCube, scratch_folder, scratch_space, windows
@@ -84,7 +82,7 @@ class Experiment:
         lost = (
             Block.read(result, each).missing & ~Block.read(noisy, each).missing for each in windows(result)
         )
-        if count := sum(np.count_nonzero(each[..., self.reference.live]) for each in lost):
+        if count := sum(int(each[..., self.reference.live].sum()) for each in lost):
             raise HsiError(f"{result.name} lacks {counted(count, 'value')}, being NaN, infinite or masked.")
 
     def _by_function(self, trial: Trial, noisy: Reader) -> tuple[Trial, Reader]:

@@ -47,11 +47,11 @@ def _peaks(values: CubeArray, present: PixelMask, lost_share: float, whitening: 
 
 
 def patch_features(
-    values: CubeArray, present: PixelMask, trusted: PixelMask, lost_share: float, whitening: Whitening
+    values: CubeArray, present: PixelMask, lost_share: float, whitening: Whitening
 ) -> tuple[CubeArray, float]:
     """Move the features of several pixels out of `values`. Returns them, and the test's strictness.
 
-    The null comes from the pixels that are `present`. In `trusted` ones, nothing is a piece of a stripe.
+    The null comes from the pixels that are `present`.
     """
     features = np.zeros(values.shape, np.float32)
     peaks = _peaks(values, present, lost_share, whitening)
@@ -74,7 +74,5 @@ def patch_features(
         signature = whitening.undo(signature * np.clip(refit, 1, MAX_REFIT))
         feature = inflation * picture[..., None] * signature
         part -= feature
-        if shapes.is_stripe(picture, signature):
-            feature *= trusted[area][..., None]
         features[area] += feature
     return features, strictness

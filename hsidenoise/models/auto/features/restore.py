@@ -36,7 +36,7 @@ def find_features(
     values, present, whitening = residual.values, np.asarray(valid.any(2)), noise.whitening.standardised()
     rare, windows = residual.rare, scan.band_windows(values.shape[2])
     allowance = np.float32(windows.null(values, present, 1, lost_share)[1])
-    features, strictness = patch_features(values, present & ~rare.mask, rare.trusted, lost_share, whitening)
+    features, strictness = patch_features(values, present & ~rare.mask, lost_share, whitening)
     least = windows.threshold(strictness)
     values[residual.lone] = residual.lone_values - features[residual.lone]
     # An outlier counts for as much as it is unlikely to be an impulse, so that a run of them can tell.

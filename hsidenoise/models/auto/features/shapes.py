@@ -7,7 +7,6 @@ from hsidenoise.cube import Array, CubeArray, Image, PerBand, Spectra
 
 SIGNATURE_WIDTH = 1.5  # bands, over which a signature's power is judged
 MAP_SMOOTHING = 0.15  # of the edge of the patch that found it
-STRIPE_BAND_SHARE, STRIPE_WIDTH, STRIPE_ASPECT = 0.6, 1.0, 3.0
 
 
 def _blur(values: Array, width: float) -> Array:
@@ -53,15 +52,3 @@ def fit_patch(residual: CubeArray, weights: Image, edge: int) -> tuple[Image, Pe
         weights = picture if picture.any() else weights
         signature = shrink_spectra(weights.ravel() @ flat / np.linalg.norm(weights))
     return weights / np.linalg.norm(weights), signature
-
-
-def is_stripe(picture: Image, signature: PerBand) -> bool:
-    """Whether a feature is a thin, long line in one band: a piece of a stripe."""
-    power = signature**2
-    if power.max() < STRIPE_BAND_SHARE * power.sum():
-        return False
-    places = np.nonzero(picture > 0.3 * picture.max())
-    if len(places[0]) < 2:
-        return False
-    narrow, long = np.sqrt(np.linalg.eigvalsh(np.cov(places, bias=True)) + 1 / 12)
-    return bool(narrow < STRIPE_WIDTH and long > STRIPE_ASPECT * narrow)
