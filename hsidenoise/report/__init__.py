@@ -1,6 +1,7 @@
 """Results as CSV, JSON, Markdown, LaTeX, plots and HTML."""
 
 from hsidenoise.report.compared import comparison_content, comparison_records, comparison_table, trace_csv
+from hsidenoise.report.compared_page import comparison_page
 from hsidenoise.report.denoised import check_report_names, write_reports
 from hsidenoise.report.profiles import profile_chart
 from hsidenoise.report.scored import TABLE_ENDINGS, Evaluation
@@ -23,6 +24,7 @@ __all__ = [
     "check_report_names",
     "choose_view",
     "comparison_content",
+    "comparison_page",
     "comparison_records",
     "comparison_table",
     "csv_text",

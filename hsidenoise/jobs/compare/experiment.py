@@ -88,16 +88,14 @@ class Experiment:
     def _by_function(self, trial: Trial, noisy: Reader) -> tuple[Trial, Reader]:
         """The function gets a copy of the noisy cube, with NaN for what is missing."""
         assert trial.method.function
-        given, started = (
-            Block.read(noisy, whole(noisy.shape)).floats().astype(noisy.dtype),
-            time.perf_counter(),
-        )
+        given = Block.read(noisy, whole(noisy.shape)).floats().astype(noisy.dtype)
+        started = time.perf_counter()
         values = trial.method.function(given)
         seconds = time.perf_counter() - started
-        meta = replace(noisy.meta, history=())
-        return replace(trial, seconds=seconds), ArrayCube(
-            values, meta, name=f"the result of {trial.method.label}"
+        result = ArrayCube(
+            values, replace(noisy.meta, history=()), name=f"the result of {trial.method.label}"
         )
+        return replace(trial, seconds=seconds), result
 
     def _by_model(
         self, trial: Trial, noisy: Reader, progress: Progress, held: ExitStack

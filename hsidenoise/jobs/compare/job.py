@@ -1,7 +1,7 @@
 """All that `compare` is asked for, and the one sequence that the command and the Python function share."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from hsidenoise.report import (
     check_endings,
     choose_view,
     comparison_content,
+    comparison_page,
     spectrum,
     trace_csv,
 )
@@ -35,23 +36,26 @@ MIN_PICTURE_PIXELS, MAX_PICTURE_PIXELS = 10_000, 160_000
 STRIPED_PLACE = 0.73  # case 8's stripes cross the band this far along the spectrum
 
 
+def _listed_seeds(given: Any) -> list[int]:
+    """Empty if `given` is no list of whole numbers."""
+    if not isinstance(given, str):
+        try:
+            return [operator.index(each) for each in (given if isinstance(given, Iterable) else [given])]
+        except TypeError:
+            return []
+    if given.strip().removeprefix("+").isdecimal():  # of any length, which an end of a range is not
+        return [int(given)]
+    ranges = spans(given)
+    if any(
+        each.unit or each.low % 1 or each.high % 1 or each.high - each.low >= MAX_SEEDS for each in ranges
+    ):
+        return []
+    return [seed for each in ranges for seed in range(int(each.low), int(each.high) + 1)]
+
+
 def seeds_of(given: Any) -> list[int]:
     """From a number, several numbers, or a text such as 0-4."""
-    seeds: list[int] = []
-    if not isinstance(given, str):
-        listed = list(given) if hasattr(given, "__iter__") else [given]
-        seeds = (
-            [operator.index(each) for each in listed]
-            if all(hasattr(each, "__index__") for each in listed)
-            else []
-        )
-    elif given.strip().removeprefix("+").isdecimal():
-        seeds = [int(given)]
-    elif all(
-        not (each.unit or each.low % 1 or each.high % 1) and each.high - each.low < MAX_SEEDS
-        for each in spans(given)
-    ):
-        seeds = [seed for each in spans(given) for seed in range(int(each.low), int(each.high) + 1)]
+    seeds = _listed_seeds(given)
     if not 0 < len(seeds) <= MAX_SEEDS or min(seeds) < 0:
         raise UsageError(
             f"--seed takes a whole number of at least 0, or up to {MAX_SEEDS} of them, "
@@ -150,7 +154,8 @@ class CompareJob:
         if self.trace_file:
             write_whole(self.trace_file, trace_csv(result))
         for path in self.reports:
-            write_whole(path, comparison_content(path, result))
+            is_page = path.suffix.lower() == ".html"
+            write_whole(path, comparison_page(result) if is_page else comparison_content(path, result))
         for (case, name), path in self._figure_paths().items():
             from hsidenoise.report.manuscript import manuscript_figure  # which imports matplotlib
 

@@ -34,9 +34,11 @@ def _observed(problem: Problem) -> tuple[CubeArray, CubeMask | None]:
     if problem.as_published:
         return problem.cube, None
     missing = np.zeros(problem.cube.shape, bool) if problem.missing is None else problem.missing
-    cube, unknown = problem.cube, missing | (dead := dead_values(problem.cube, ~missing, problem.pool))
+    dead = dead_values(problem.cube, ~missing, problem.pool)
+    cube, unknown = problem.cube, missing | dead
     if dead.any():
-        fill_gaps(cube := cube.copy(), unknown)
+        cube = cube.copy()
+        fill_gaps(cube, unknown)
     unknown &= ~missing.all(2, keepdims=True)
     return cube, unknown if unknown.any() else None
 
