@@ -10,6 +10,7 @@ import scipy
 
 from hsidenoise.cube import Array, Image, PixelMask
 from hsidenoise.noise.gaps import mirror_sources
+from hsidenoise.noise.lines import MAD
 from hsidenoise.noise.model.likelihood import MIN_VARIANCE
 
 MIN_IMAGES, MIN_PAIRS = 4, 200
@@ -39,6 +40,19 @@ def _shot_noise(power: Array, light: Array) -> Array:
     for _ in range(SHOT_ROUNDS):
         factors = _non_negative_fit(terms / fitted[:, None], np.minimum(power / fitted, MAX_EXCESS))
         fitted = np.maximum(terms @ factors, MIN_VARIANCE * fitted.mean())
+    return factors
+
+
+def _line_factors(power: Image, present: PixelMask, freedom: float) -> Image:
+    """Where the variance changes from line to line, as between the nodes of an interpolation, and else 1."""
+    factors, logs = np.ones(power.shape), np.log(np.maximum(power, 0.01)) * present
+    for axis in (0, 1):
+        count = np.maximum(present.sum(axis), 1)
+        means = logs.sum(axis) / count
+        detail = means - scipy.ndimage.uniform_filter1d(means, 2 * NEIGHBOURHOOD + 1)
+        spread, by_chance = np.median(np.abs(detail)) / MAD, np.sqrt(2 / freedom / np.median(count))
+        if spread > max(3 * by_chance, 0.1):
+            factors *= np.expand_dims(np.exp(np.clip(detail, -3 * spread, 3 * spread)), axis)
     return factors
 
 
@@ -81,15 +95,16 @@ def measure_noise_map(
     dark, growth = _shot_noise(power[present], light[present])
     usual = dark + growth * light[present].mean() + 1e-20
     power /= np.maximum(dark + growth * light, MIN_VARIANCE * usual)
-    power = power[mirror_sources(present)]
+    by_line = _line_factors(power, present, images.shape[2] / np.sqrt(repeats))
+    power = (power / by_line)[mirror_sources(present)]
     level = scipy.ndimage.median_filter(power, NEIGHBOURHOOD, mode="mirror")
     low, middle, high = np.quantile(level[present], (0.02, 0.5, 0.98))
     # The standard error of the logarithm of a median of χ² values, eight times.
     by_chance = np.exp(8 * np.sqrt(np.pi * repeats / images.shape[2]) / NEIGHBOURHOOD)
     if not middle or high < max(MIN_RATIO, by_chance) * low:
-        return None, growth / usual
+        return (None if by_line.max() == 1 else by_line / by_line[present].mean()), growth / usual
     # The median rounds off corners, so a pixel that clearly belongs to noisier ground beside it joins that.
     is_noisier = power > level * scipy.special.chdtri(images.shape[2], 0.01) / images.shape[2]
     level = np.where(is_noisier, np.minimum(power, scipy.ndimage.maximum_filter(level, NEIGHBOURHOOD)), level)
-    level = np.maximum(level, middle / 100)
+    level = np.maximum(level, middle / 100) * by_line
     return level / level[present].mean(), growth / usual
