@@ -18,9 +18,8 @@ from hsidenoise.noise import NoiseLevels
 
 PAPER_SIGMA = 0.1
 MIN_FACTOR = 1.5  # a smaller rise of λ does no better than the published settings
-MANY_IMPULSES = 0.17  # the least share in the paper, less the error of measuring it
+MANY_IMPULSES = 0.15  # the least share in the paper, less the error of measuring it
 FEW_IMPULSES = 0.001  # a share that is added to the measured one, so that λ stays finite
-THRESHOLD = 0.85  # on the singular values of noise alone, as a share of the largest
 MIN_NOISE_SHARE = 0.02  # of the degrees of freedom, so that τ stays finite
 MAX_SLICES = 16  # of each axis, in which the signal's singular values are counted
 STEPS_A_SIGMA = 50  # the solver stops when a step changes the values by less than σ over this
@@ -53,11 +52,11 @@ def _threshold(levels: NoiseLevels, tile: Shape, axis: int, matrices: Matrices, 
 
     Shrinking removes those of the noise, and biases those of the signal. If a share ρ of the sample's
     singular values stand above the noise, about (1 − ρ)² of its degrees of freedom hold noise alone, and the
-    threshold is in proportion to that.
+    threshold is that share of the noise's largest singular value.
     """
     values = np.linalg.svd(matrices(levels.whitened, axis), compute_uv=False)
     of_noise = float(np.mean(values < norm(levels.whitened.shape, axis))) ** 2
-    return THRESHOLD * max(of_noise, MIN_NOISE_SHARE) * norm(tile, axis)
+    return max(of_noise, MIN_NOISE_SHARE) * norm(tile, axis)
 
 
 def _adapted(
