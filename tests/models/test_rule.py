@@ -98,6 +98,7 @@ def test_the_values_against_a_case_worked_out_by_hand():
     assert np.allclose(relative, 1)
 
 
+@may_warn("is signal")  # the σ that is given is three times that of the quietest bands
 def test_the_reported_values_repeat_the_result_and_given_ones_are_used():
     hsidenoise.write("in.mat", QUIET)
     hsidenoise.denoise_file("in.mat", "out.mat", model="mfwtnn", report="r.json")
