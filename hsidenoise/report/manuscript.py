@@ -47,9 +47,7 @@ def _lettered(number: int, title: str) -> str:
 def _band(clean: Look, trials: Sequence[Trial]) -> Figure:
     """All pictures have the clean band's stretch."""
     pictures = [("Clean", clean.picture[..., 0])]
-    for each in (each for each in trials if each.look and each.scores):
-        assert each.look
-        pictures.append((each.method.title, each.look.picture[..., 0]))
+    pictures += [(each.method.title, each.look.picture[..., 0]) for each in trials if each.look]
     rows, columns = pictures[0][1].shape
     low, high = np.nanquantile(pictures[0][1], (0.005, 0.995))
     figure, panels = _panels(len(pictures), MAX_PICTURES_ACROSS, min(rows / columns, 2.5), 0.2)

@@ -140,8 +140,7 @@ def make_cases(cases: Iterable[int] | None, **levels: Any) -> dict[int, Recipe]:
     """
     if cases is None and (levels["artefacts"] or any(levels[key] is not None for key in _LEVELS)):
         return {OWN_CASE: make_recipe(None, **levels)}
-    if not (
-        recipes := {int(case): make_recipe(case, **levels) for case in (CASES if cases is None else cases)}
-    ):
+    recipes = {int(case): make_recipe(case, **levels) for case in (CASES if cases is None else cases)}
+    if not recipes:
         raise UsageError(f"--cases takes at least one case, from 1 to {len(CASES)}.")
     return recipes

@@ -22,13 +22,12 @@ MANY_IMPULSES = 0.15  # the least share in the paper, less the error of measurin
 FEW_IMPULSES = 0.001  # a share that is added to the measured one, so that λ stays finite
 MIN_NOISE_SHARE = 0.02  # of the degrees of freedom, so that τ stays finite
 MAX_SLICES = 16  # of each axis, in which the signal's singular values are counted
-STEPS_A_SIGMA = 50  # the solver stops when a step changes the values by less than σ over this
+SIGMA_OVER_TOLERANCE = 50  # the solver stops when a step changes the values by less than σ over this
 MIN_TOLERANCE = 1e-5  # which single precision still reaches
 MIN_OF_MEDIAN = 0.1  # a band whose noise is too weak to measure must not swamp the others
 
-Adapted = tuple[
-    dict[str, float], PerBand | None
-]  # the parameters, and each band's σ over the mean σ, if they are to be made equal
+# The parameters, and each band's σ over the mean σ if the bands are to be scaled to equal noise.
+Adapted = tuple[dict[str, float], PerBand | None]
 # The matrices that a model's term makes of a cube along an axis, and the largest singular value that Gaussian
 # noise of σ = 1 gives them in a cube of some shape.
 Matrices = Callable[[CubeArray, int], Array]
@@ -77,7 +76,7 @@ def _adapted(
         values["tau_n"] = slope / (2 * np.average(thresholds, weights=alpha[axes]))
         relative = np.maximum(levels.sigma, MIN_OF_MEDIAN * np.median(levels.sigma)) / sigma
         sigma *= equal_level(relative)
-    values["tol"] = min(published["tol"], max(sigma / STEPS_A_SIGMA, MIN_TOLERANCE))
+    values["tol"] = min(published["tol"], max(sigma / SIGMA_OVER_TOLERANCE, MIN_TOLERANCE))
     # They are rounded here, so that the reports state the very values that were used.
     return {name: float(f"{value:.2g}") for name, value in values.items()}, relative
 
