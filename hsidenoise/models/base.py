@@ -5,13 +5,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 from hsidenoise.threads import Pool
 
 if TYPE_CHECKING:
-    from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Image, PerBand
+    from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Image, PerBand, PixelMask
     from hsidenoise.noise import Bound, Findings, Stripes
 
 
@@ -53,6 +54,24 @@ class Problem:
     wants_random: bool = False
     wants_variance: bool = False
 
+    @cached_property
+    def present(self) -> PixelMask:
+        """The pixels that have a value in some band."""
+        import numpy as np
+
+        return (
+            np.ones(self.cube.shape[:2], bool) if self.missing is None else np.asarray(~self.missing.all(2))
+        )
+
+    def in_bands(self, bands: Array) -> Problem:
+        """With only the `bands` of these numbers, in their order."""
+        return replace(
+            self,
+            cube=self.cube.take(bands, 2),
+            missing=None if self.missing is None else self.missing.take(bands, 2),
+            zero=self.zero if isinstance(self.zero, float) else self.zero[bands],
+        )
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -79,7 +98,7 @@ class Sample:
 
 
 class Sampler(Protocol):
-    """What a model's `learn` may ask of a scene. No sample is larger than a tile."""
+    """What a model's `learn` may ask of a scene. Every sample fits into the memory that is allowed."""
 
     @property
     def size(self) -> tuple[int, int]: ...
@@ -101,10 +120,10 @@ class Sampler(Protocol):
         """The whole scene. Each part also has the next one's first row and column."""
 
     def mosaic(self) -> Sample | None:
-        """Small squares side by side."""
+        """Small squares side by side, or the whole of a small scene."""
 
-    def strips(self, axis: int, bands: BandMask) -> Iterator[Sample]:
-        """Overlapping runs of the lines along `axis` (0 for columns), with pixels from their whole length."""
+    def strips(self, axis: int, bands: BandMask, pixels: int) -> Iterator[Sample]:
+        """Overlapping runs of the lines along `axis` (0 for columns), with `pixels` from all along each."""
 
 
 class Learnt(Protocol):

@@ -64,7 +64,7 @@ MODELS = {
         min_bands=3,
         min_pixels=16,
         keeps_far_values=True,
-        learn="auto.learn:learn_sensor",
+        learn="auto.learn:learn_scene",
         gives_uncertainty=True,
     ),
     "mnf": Model(

@@ -1,5 +1,18 @@
-"""The noise in a cube: its model, its estimators, and the fit that all models share."""
+"""The noise in a cube: what it is, how each part of it is estimated, and the fit that all models share.
 
+    records       the detector, the scene and the tile
+    fit/          the steps that fill those records, and their order
+    variance/     how large the random noise is
+    covariance/   how it is correlated among bands and among pixels
+    outliers/     clipped values, impulses and spikes
+    lines/        stripes, gains and dead lines
+    signal/       the spectral subspace, and first predictions
+    bound/        an upper bound on the noise that owes nothing to the fit, and the check of a result
+
+Only `fit/` holds state. The other packages have estimators, which take arrays and return values.
+"""
+
+from hsidenoise.noise.arrays import MAD, clip_in_place, mean_spectrum, row_blocks, some_pixels
 from hsidenoise.noise.bound.check import (
     Shares,
     broad_signal_share,
@@ -9,50 +22,39 @@ from hsidenoise.noise.bound.check import (
 )
 from hsidenoise.noise.bound.predictor import Bound
 from hsidenoise.noise.bound.structure import noise_bound
-from hsidenoise.noise.correlations.bands import shared_noise
-from hsidenoise.noise.correlations.detail import mixed_differences
-from hsidenoise.noise.correlations.determined import Determined, find_determined
-from hsidenoise.noise.correlations.grids import repeated_rows
-from hsidenoise.noise.fit.bridge import widen_across_gaps
-from hsidenoise.noise.fit.findings import Findings, findings_of
-from hsidenoise.noise.fit.glance import lines_at_a_glance
-from hsidenoise.noise.fit.measure import (
-    NoiseLevels,
-    fit_spectrally,
-    fixed_pattern,
-    measure_noise,
-    noise_levels,
+from hsidenoise.noise.covariance.determined import Determined
+from hsidenoise.noise.covariance.pixels import repeated_rows
+from hsidenoise.noise.covariance.whitening import Whitening
+from hsidenoise.noise.findings import Findings, lines_at_a_glance
+from hsidenoise.noise.fit.gaps import add_gap_variance
+from hsidenoise.noise.fit.iteration import filter_in_subspace, iterate, rebuild
+from hsidenoise.noise.fit.lines import element_errors, put_back_lines
+from hsidenoise.noise.fit.measure import NoiseSummary, findings_of, scene_of, summarise_noise
+from hsidenoise.noise.fit.residual import (
+    Residual,
+    add_features,
+    random_part,
+    standardised_residual,
+    value_weights,
 )
-from hsidenoise.noise.fit.observe import random_part, value_weights
-from hsidenoise.noise.fit.patterns import put_back_lines
-from hsidenoise.noise.fit.residual import Residual, give_back, standardised_residual
-from hsidenoise.noise.fit.sensor import FixedPattern, Sensor, joined
-from hsidenoise.noise.fit.stages import (
-    iterate,
-    measure_correlations,
-    remove_stripes,
-    settle,
-    start,
-    start_from_scene,
-)
-from hsidenoise.noise.fit.update import filtered, rebuild
-from hsidenoise.noise.fit.workspace import MANY_LOST, Fit, Workspace
-from hsidenoise.noise.gains.find import LineGains, find_gains, gains_at, total_logs, without_gains
-from hsidenoise.noise.gains.steps import group_brightness
+from hsidenoise.noise.fit.stages import fit_tile
 from hsidenoise.noise.gaps import fill_gaps, mirror_sources
-from hsidenoise.noise.lines import MAD, MAX_RUN, clip_in_place
-from hsidenoise.noise.model.mixture import MIN_SIGMA
-from hsidenoise.noise.model.noise import NoiseModel, Pattern
-from hsidenoise.noise.model.whitening import Whitening
+from hsidenoise.noise.lines.elements import ElementErrors, dead_values, on_lines
+from hsidenoise.noise.lines.gain_steps import group_brightness
+from hsidenoise.noise.lines.pattern import ANGLES, MAX_RUN, SAME_ANGLE, Pattern, Stripes, allows
+from hsidenoise.noise.lines.profiles import line_patterns
+from hsidenoise.noise.lines.shared_gains import LineGains, find_gains, gains_at, total_logs, without_gains
 from hsidenoise.noise.neighbourhoods import PATCH, complete_pixels, neighbourhoods, precision_of
-from hsidenoise.noise.outliers.flags import dead_values, flag_values
+from hsidenoise.noise.outliers.flags import flag_values
 from hsidenoise.noise.outliers.impulses import without_impulses
 from hsidenoise.noise.outliers.spatial import without_spatial_impulses
-from hsidenoise.noise.stripes.choice import SAME_ANGLE, Stripes, allows
-from hsidenoise.noise.stripes.leftover import line_patterns
-from hsidenoise.noise.weak_texture import PIXELS_A_BAND, NoiseLevel, noise_level, shows_noise_level
+from hsidenoise.noise.records import MANY_LOST, ImageFilter, SceneFit, TileFit
+from hsidenoise.noise.signal.subspace import Subspace
+from hsidenoise.noise.variance.level import MIN_SIGMA, NoiseLevel
+from hsidenoise.noise.variance.weak_texture import PIXELS_A_BAND, has_enough_patches, level_in_flat_patches
 
 __all__ = [
+    "ANGLES",
     "MAD",
     "MANY_LOST",
     "MAX_RUN",
@@ -62,66 +64,61 @@ __all__ = [
     "SAME_ANGLE",
     "Bound",
     "Determined",
+    "ElementErrors",
     "Findings",
-    "Fit",
-    "FixedPattern",
+    "ImageFilter",
     "LineGains",
     "NoiseLevel",
-    "NoiseLevels",
-    "NoiseModel",
+    "NoiseSummary",
     "Pattern",
     "Residual",
-    "Sensor",
+    "SceneFit",
     "Shares",
     "Stripes",
+    "Subspace",
+    "TileFit",
     "Whitening",
-    "Workspace",
+    "add_features",
+    "add_gap_variance",
     "allows",
     "broad_signal_share",
     "clip_in_place",
     "complete_pixels",
     "dead_values",
+    "element_errors",
     "fill_gaps",
-    "filtered",
-    "find_determined",
+    "filter_in_subspace",
     "find_gains",
     "findings_of",
-    "fit_spectrally",
-    "fixed_pattern",
+    "fit_tile",
     "flag_values",
     "gains_at",
-    "give_back",
     "give_back_signal",
     "group_brightness",
+    "has_enough_patches",
     "has_picture",
     "iterate",
-    "joined",
+    "level_in_flat_patches",
     "line_patterns",
     "lines_at_a_glance",
-    "measure_correlations",
-    "measure_noise",
+    "mean_spectrum",
     "mirror_sources",
-    "mixed_differences",
     "neighbourhoods",
     "noise_bound",
-    "noise_level",
-    "noise_levels",
+    "on_lines",
     "precision_of",
     "put_back_lines",
     "random_part",
     "rebuild",
-    "remove_stripes",
     "repeated_rows",
-    "settle",
-    "shared_noise",
-    "shows_noise_level",
+    "row_blocks",
+    "scene_of",
     "signal_in_removed",
+    "some_pixels",
     "standardised_residual",
-    "start",
-    "start_from_scene",
+    "summarise_noise",
     "total_logs",
     "value_weights",
-    "widen_across_gaps",
     "without_gains",
     "without_impulses",
     "without_spatial_impulses",

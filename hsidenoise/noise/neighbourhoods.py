@@ -11,14 +11,13 @@ The value has no part in its own prediction, so e is a leave-one-out error (Roge
 import numpy as np
 
 from hsidenoise.cube import Array, CubeArray, CubeMask, PixelMask
+from hsidenoise.noise.arrays import Places
 from hsidenoise.threads import blocks
 
 # Steps down and across. The centre comes first, so that the values to predict lead each vector.
 PATCH = np.array([(0, 0), *((i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j)])
 
 ENOUGH_PATCHES = 1000
-
-Places = tuple[Array, ...]  # the rows and the columns of some pixels
 
 
 def mirrored(places: Array, length: int) -> Array:

@@ -8,7 +8,7 @@ from functools import partial
 
 from hsidenoise.cube import CubeArray, CubeMask, Window
 from hsidenoise.models import MODELS, Step
-from hsidenoise.noise import measure_noise
+from hsidenoise.noise import findings_of, fit_tile
 from hsidenoise.pipeline.cluster import Cluster
 from hsidenoise.pipeline.plan import Plan
 from hsidenoise.pipeline.survey import Progress, silent
@@ -30,7 +30,13 @@ def _informed(plan: Plan, check: Callable[[], None]) -> Job:
         return scene.job
     disk, job = plan.store if isinstance(plan.store, DiskStore) else None, scene.job
     sampler = SceneSampler(
-        source=scene.source, live=scene.live, job=job, places=scene.places, tile_edges=plan.edges, check=check
+        source=scene.source,
+        live=scene.live,
+        job=job,
+        places=scene.places,
+        tile_edges=plan.edges,
+        pixels=plan.sample_pixels,
+        check=check,
     )
     is_sampled = job.measure and model.per_pixel and math.prod(scene.source.shape) > MAX_MEASURED_VALUES
     with thread_pool(plan.threads, uses_scipy=is_sampled or not model.per_pixel) as pool:
@@ -40,7 +46,7 @@ def _informed(plan: Plan, check: Callable[[], None]) -> Job:
         if model.learn and not learnt:
             learnt = model.load(model.learn)(sampler, pool, **job.parameters)
         if is_sampled and mosaic and mosaic.bands.all():
-            job = replace(job, sampled=measure_noise(mosaic.cube, mosaic.missing, pool).findings)
+            job = replace(job, sampled=findings_of(fit_tile(mosaic.cube, mosaic.missing, pool)))
     if disk:
         disk.learnt = learnt
     return replace(job, learnt=learnt)

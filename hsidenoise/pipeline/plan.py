@@ -27,6 +27,7 @@ class Plan:
     scene: Scene
     tiles: Sequence[Tile]
     edges: tuple[int, int]  # of every tile
+    sample_pixels: int  # the most that a sample of the scene may have
     store: Store
     resumed: int  # tiles that an earlier run left in the store
     threads: int
@@ -95,16 +96,20 @@ def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -
         )
     tile_bytes = math.prod(edges) * bands * (scene.dtype.itemsize + 4 * scene.job.uncertainty)
     threads = min(settings.threads or usable_cores(), 2 + for_threads // memory.THREAD_BYTES)
+    # What is learnt from the scene should not depend on the size of the tiles, as far as memory allows.
+    sample_pixels = max(math.prod(edges), min(grid.BEST_PIXELS, max_pixels // 2))
+    free = budget - fixed - (sample_pixels - math.prod(edges)) * per_pixel
     resumed, workers = sum(tile.number in store for tile in tiles), 1
     if (len(tiles) - resumed) * math.prod(edges) * bands >= MIN_PARALLEL_VALUES:
         # Here a tile waits its turn, with its mask, and so does a copy of each that is under way.
         in_transit = 2 * math.prod(edges) * bands * (itemsize + 1)
         each = math.prod(edges) * per_pixel + in_transit + (0 if model.per_pixel else memory.PROCESS_BYTES)
-        workers = max(1, min(threads, len(tiles) - resumed, (budget - fixed - in_transit) // each))
+        workers = max(1, min(threads, len(tiles) - resumed, (free - in_transit) // each))
     return Plan(
         scene=scene.adapted(edges),
         tiles=tiles,
         edges=edges,
+        sample_pixels=sample_pixels,
         store=store,
         resumed=resumed,
         threads=threads,

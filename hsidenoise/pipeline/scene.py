@@ -13,7 +13,7 @@ from hsidenoise.cube import BandMask, stored_zero
 from hsidenoise.errors import HsiError
 from hsidenoise.io import Reader
 from hsidenoise.models import MODELS
-from hsidenoise.noise import NoiseLevels, noise_levels
+from hsidenoise.noise import NoiseSummary, summarise_noise
 from hsidenoise.pipeline.bands import live_bands
 from hsidenoise.pipeline.checks import check_size, check_type
 from hsidenoise.pipeline.codes import survey_without_codes
@@ -43,7 +43,7 @@ class Scene:
     job: Job
     identity: Mapping[str, Any]
     started: float
-    levels: NoiseLevels | None = None  # for a model that needs them
+    levels: NoiseSummary | None = None  # for a model that needs them
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -64,15 +64,15 @@ class Scene:
         return replace(self, job=replace(self.job, parameters=parameters, relative_sigma=relative))
 
 
-def _noise_levels(sampler: SceneSampler, settings: Settings) -> NoiseLevels | None:
+def _noise_levels(sampler: SceneSampler, settings: Settings) -> NoiseSummary | None:
     """A σ that the user gives holds for every band. Then it is no fault if the rest cannot be measured."""
-    sample = next(sampler.parts(), None) if sampler.tile_edges == sampler.size else sampler.mosaic()
+    sample = sampler.mosaic()
     if not sample or (~sample.missing.all(2)).sum() < MIN_MEASURED_PIXELS:
         if settings.sigma:
             return None
         raise HsiError(f"{sampler.source.name} has too few valid pixels to measure its noise. Pass --sigma.")
     with thread_pool(settings.threads) as pool:
-        levels = noise_levels(sample.cube, sample.missing, pool)
+        levels = summarise_noise(sample.cube, sample.missing, pool)
     sigma = np.full(len(sample.bands), settings.sigma or levels.sigma.mean())
     if not settings.sigma:
         sigma[sample.bands] = levels.sigma
@@ -115,12 +115,11 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
     )
     levels = None
     if settings.follows_noise or (model.needs_sigma and not settings.sigma):
-        edges = (
-            source.shape[:2]
-            if math.prod(source.shape[:2]) <= MAX_WHOLE_PIXELS
-            else (MOSAIC_EDGE, MOSAIC_EDGE)
+        pixels = math.prod(source.shape[:2])
+        pixels = pixels if pixels <= MAX_WHOLE_PIXELS else MOSAIC_EDGE**2
+        sampler = SceneSampler(
+            source=source, live=live, job=job, places=places, tile_edges=source.shape[:2], pixels=pixels
         )
-        sampler = SceneSampler(source=source, live=live, job=job, places=places, tile_edges=edges)
         levels = _noise_levels(sampler, settings)
     if levels and not settings.sigma:
         job = replace(job, sigma=levels.mean_sigma)

@@ -12,7 +12,7 @@ import hsidenoise
 from hsidenoise import HsiError
 from hsidenoise.models import MODELS
 from hsidenoise.models.tensor.rule import for_slices
-from hsidenoise.noise import NoiseLevels
+from hsidenoise.noise import NoiseSummary
 
 
 def without_its_own_noise(cube, rank=6):
@@ -92,7 +92,7 @@ def test_the_papers_cases_keep_the_papers_settings(case):
 def test_the_values_against_a_case_worked_out_by_hand():
     """With no impulses λ is 0.1/σ = 10 times the published one. Noise alone has no singular value above its
     norm, which for slices along the bands of 100 × 100 × 25 is 5·(10 + 10), so τ_n is 1/(2·100)."""
-    levels = NoiseLevels(np.full(25, 0.01), 0.0, np.zeros((30, 30, 25), "f4"))
+    levels = NoiseSummary(np.full(25, 0.01), 0.0, np.zeros((30, 30, 25), "f4"))
     values, relative = for_slices(MODELS["tnn"].defaults, levels, (100, 100, 25))
     assert values == {"lambda_s": 7.0, "tau_n": 0.005, "tol": 0.0002}
     assert np.allclose(relative, 1)

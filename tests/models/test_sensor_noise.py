@@ -13,7 +13,7 @@ from scenes import degrade, psnr, sample, scene, unit
 import hsidenoise
 from hsidenoise import denoise, simulate_noise
 from hsidenoise.models.auto import learn
-from hsidenoise.noise.outliers.photons import photon_size
+from hsidenoise.noise.variance.photons import photon_size
 
 CLEAN = scene(72, 64, 40, seed=3)
 WHITE = degrade(CLEAN, 0.02, clip=False)
@@ -158,13 +158,13 @@ def test_more_bands_than_pixels():
 
 
 def test_tiles_share_one_estimate_of_each_columns_offset(monkeypatch):
-    learnt, original = [], learn.learn_sensor
-    monkeypatch.setattr(learn, "learn_sensor", lambda *given: learnt.append(original(*given)) or learnt[0])
+    learnt, original = [], learn.learn_scene
+    monkeypatch.setattr(learn, "learn_scene", lambda *given: learnt.append(original(*given)) or learnt[0])
     clean = scene(200, 48, 36)
     offsets = np.random.default_rng(0).normal(0, 0.03, (48, 36))
     error = denoise(degrade(clean, 0.02, clip=False) + offsets, tile=80) - clean
-    (sensor,) = learnt
-    sent = pickle.loads(pickle.dumps(sensor))  # as to a worker
-    assert np.corrcoef(sent.fixed.offsets.ravel(), offsets.ravel())[0, 1] > 0.95
+    (learnt_scene,) = learnt
+    sent = pickle.loads(pickle.dumps(learnt_scene))  # as to a worker
+    assert np.corrcoef(sent.detector.elements.offsets.ravel(), offsets.ravel())[0, 1] > 0.95
     assert (error[:60].mean(0) - error[-60:].mean(0)).std() < 0.003
     assert left(error, np.broadcast_to(offsets, error.shape), 0) < 0.2

@@ -5,16 +5,20 @@ import pytest
 from scenes import noisy_pair, rms
 from scipy import ndimage, optimize
 
-from hsidenoise.models.auto.features import without_faint_features
+from hsidenoise.models.auto.features import scan, without_faint_features
 from hsidenoise.models.auto.features.patches import patch_features
-from hsidenoise.noise import Whitening, find_determined
-from hsidenoise.noise.correlations.bands import noise_covariance
-from hsidenoise.noise.correlations.detail import measure_detail
-from hsidenoise.noise.fit.subspace import find_subspace, is_supported
-from hsidenoise.noise.noise_map import MIN_RATIO, _non_negative_fit, measure_noise_map, no_louder_than
-from hsidenoise.noise.stripes import shared
-from hsidenoise.noise.stripes.leftover import leftover_offsets
-from hsidenoise.noise.stripes.offsets import stripe_offsets
+from hsidenoise.noise import Whitening
+from hsidenoise.noise.covariance.bands import noise_covariance
+from hsidenoise.noise.covariance.detail import measure_detail
+from hsidenoise.noise.covariance.determined import find_determined
+from hsidenoise.noise.covariance.pixels import measure_correlation
+from hsidenoise.noise.lines.elements import column_gains, dead_columns, noisy_columns
+from hsidenoise.noise.lines.offsets import first_offsets, median_errors, stripe_offsets
+from hsidenoise.noise.lines.profiles import leftover_offsets
+from hsidenoise.noise.signal.projection import posterior_covariances, robust_projection
+from hsidenoise.noise.signal.subspace import Subspace, find_subspace, is_supported
+from hsidenoise.noise.variance.level import fit_level
+from hsidenoise.noise.variance.noise_map import measure_noise_map
 from hsidenoise.threads import Pool
 
 CLEAN, NOISY = noisy_pair()
@@ -27,7 +31,7 @@ def white(*shape):
 
 def subspace(cube, smooth=False):
     whitening = Whitening(np.ones(cube.shape[2]))
-    return find_subspace(cube, whitening, ALL.astype("f4"), Pool(), repeats=1, margin=0, smooth=smooth)
+    return find_subspace(cube, whitening, ALL.astype("f4"), Pool(), repeats=1, margin=0, smooth=smooth)[0]
 
 
 def test_smoothed_noise_has_its_covariance_and_white_noise_none():
@@ -55,15 +59,6 @@ def test_noise_is_mapped_only_where_brightness_does_not_explain_it():
     images[:20] *= 3
     found = measure_noise_map(images, brightness, ALL, 1)[0]
     assert found[:18].mean() / found[22:].mean() == pytest.approx(9, rel=0.15)
-
-
-def test_pixels_count_as_noisier_only_where_the_input_is_too():
-    plain, loud = white(64, 60, 16), white(64, 60, 16)
-    loud[:20] *= 5
-    # Without a witness, 25 times the variance comes down to the least that is ever mapped.
-    for witness, ratio in ((plain, MIN_RATIO), (loud, 25), (loud / 10, 25)):
-        power = np.square(no_louder_than(loud, witness, ALL))
-        assert power[:20].mean() / power[20:].mean() == pytest.approx(ratio, rel=0.1)
 
 
 def test_local_sums_find_a_direction_under_the_noises_edge():
@@ -129,10 +124,103 @@ def test_a_faint_spot_is_left_to_the_residual_unless_the_leading_image_has_it():
     assert without_faint_features(images).any((0, 1)).tolist() == [True, True, False]
 
 
-@pytest.mark.parametrize("factors", [(1, 2), (-1, 3), (3, -1), (-1, -1)])
-@pytest.mark.parametrize("scale", [0, 1e-3, 1])
-def test_the_fit_of_shot_noise_is_non_negative_least_squares(factors, scale):
+@pytest.mark.parametrize("shot", [0.5, 4])
+def test_the_noise_level_function_is_the_gamma_likelihoods_maximum(shot):
     rng = np.random.default_rng(0)
-    terms = np.column_stack([np.ones(200), scale * rng.random(200)])
-    values = terms @ factors + 0.01 * rng.standard_normal(200)
-    np.testing.assert_allclose(_non_negative_fit(terms, values), optimize.nnls(terms, values)[0], atol=1e-6)
+    light = rng.random((20_000, 1))
+    power = (1 + shot * light) * rng.chisquare(20, light.shape) / 20
+
+    def loss(factors):
+        variance = factors[0] + factors[1] * light
+        return np.mean(np.log(variance) + power / variance)
+
+    read, growth = optimize.minimize(loss, [1, 1], bounds=[(0.1, None), (0, None)]).x
+    level = fit_level(power, light)
+    np.testing.assert_allclose(level.variance * level.relative(light), read + growth * light, rtol=0.01)
+
+
+def test_even_noise_gets_no_slope():
+    rng = np.random.default_rng(0)
+    slopes = fit_level(rng.chisquare(5, (2000, 300)), rng.random((2000, 300))).slope
+    assert (slopes > 0).mean() < 0.01
+
+
+@pytest.mark.parametrize("bands", [100, 900], ids=["decomposed whole", "by Krylov iteration"])
+def test_the_subspace_is_that_of_numpys_svd(bands):
+    rng = np.random.default_rng(1)
+    signal = (
+        rng.standard_normal((64, 60, 4))
+        * [60, 12, 5, 2.5]
+        @ np.linalg.qr(rng.standard_normal((bands, 4)))[0].T
+    )
+    cube = (signal + white(64, 60, bands)).astype("f4")
+    _, values, axes = np.linalg.svd((cube - cube.mean((0, 1))).reshape(-1, bands), full_matrices=False)
+    found = subspace(cube)
+    np.testing.assert_allclose(found.variances, values[:4] ** 2 / ALL.size, rtol=0.01)
+    np.testing.assert_allclose(abs(axes[:4] @ found.basis), np.eye(4), atol=0.01)
+
+
+def known_subspace(bands=60):
+    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, bands), 3))[0]
+    return Subspace(np.zeros(bands, "f4"), basis, np.full(3, 1e4), Whitening(np.ones(bands)))
+
+
+@pytest.mark.parametrize("height", [0, 30, 500])
+def test_a_robust_projection_is_least_squares_without_the_outliers(height):
+    space, spoilt = known_subspace(), np.arange(60) // 3 == 9
+    spectra = white(200, 60) + (100 * white(3, 200).T @ space.basis.T).astype("f4")
+    expected = np.linalg.lstsq(space.basis[~spoilt], spectra[:, ~spoilt].T)[0].T @ space.basis.T
+    fitted, fits = robust_projection(spectra + np.float32(height) * spoilt, np.ones((200, 60), bool), space)
+    assert fits.all() and rms(fitted - expected) < 0.4  # of the noise; a plain projection errs by height/13
+
+
+def test_the_posterior_covariance_is_that_of_a_conditional_gaussian():
+    space, seen = known_subspace(), np.arange(60) < 20
+    prior, rows = np.diag(space.variances - 1), space.basis[seen]
+    expected = prior - prior @ rows.T @ np.linalg.solve(rows @ prior @ rows.T + np.eye(20), rows @ prior)
+    np.testing.assert_allclose(posterior_covariances(1.0 * seen[None], space)[0], expected, rtol=1e-6)
+
+
+def test_a_mean_of_two_rows_correlates_by_a_half_down_the_columns():
+    noise = white(129, 128, 12)
+    down, across = measure_correlation(noise[1:] + noise[:-1]).lags
+    assert down == pytest.approx([0.5], abs=0.05) and not across
+
+
+def test_dead_noisy_and_offset_elements_are_each_found_where_they_are():
+    errors, valid = 0.01 * white(64, 60, 8), np.ones((64, 60, 8), bool)
+    errors[:, 5, 1] *= 4
+    errors[:, 20, 2] += 0.1
+    clean = CLEAN[..., :8].astype("f4")
+    cube = clean + errors
+    assert np.argwhere(noisy_columns(np.full(8, 0.01), cube, clean, valid)).tolist() == [[5, 1]]
+    offsets = first_offsets(*median_errors(cube, clean, valid), np.full(8, 1e-4))
+    assert np.argwhere(abs(offsets) > 0.005).tolist() == [[20, 2]]
+    assert offsets[20, 2] == pytest.approx(0.1, abs=0.005)
+    cube[:, 40, 3] = 0
+    assert np.argwhere(dead_columns(cube, valid, Pool())).tolist() == [[40, 3]]
+
+
+@pytest.mark.parametrize("spread", [0, 0.05])
+def test_the_columns_gains_are_told_from_their_offsets(spread):
+    signal, rng = CLEAN.astype("f4"), np.random.default_rng(2)
+    gains, offsets = rng.normal(0, spread, (60, 48)), rng.normal(0, 0 if spread else 0.02, (60, 48))
+    residual = (gains * signal + offsets + 0.005 * white(64, 60, 48)).astype("f4")
+    found = column_gains(residual, signal, residual.mean(0), np.ones(signal.shape, bool))
+    assert rms(found - gains) < 0.3 * spread if spread else found is None
+
+
+@pytest.mark.parametrize("bands", [3, 7, 50, 101])
+def test_the_scan_statistic_is_the_largest_over_its_windows_listed_one_by_one(bands):
+    spectra, windows = white(40, bands), scan.band_windows(bands)
+    expected = np.square(spectra).max(1) / windows.sum_limit
+    for number, (size, limit) in enumerate(zip(windows.sizes, windows.energy_limits, strict=True)):
+        block = 2**number
+        for start in range(0, max(1, -(-bands // block) - 2) * block, block):
+            part = spectra[:, start : start + 3 * block]
+            by_sum, by_energy = (
+                part.sum(1) ** 2 / size / windows.sum_limit,
+                (part**2 - 1).sum(1) / (limit - size),
+            )
+            expected = np.max([expected, by_sum, by_energy], axis=0)
+    np.testing.assert_allclose(windows.significance(spectra), expected, rtol=1e-4)

@@ -1,43 +1,78 @@
-"""The steps of a fit that mend its start or its search, each on its own."""
+"""The fit of a tile: its loss, its predictions, and the steps that mend its start or its search."""
 
 from dataclasses import replace
 
 import numpy as np
-from scenes import noisy_pair, rms
+import pytest
+from scenes import degrade, noisy_pair, rms, scene
 
-from hsidenoise.noise import Workspace, start
-from hsidenoise.noise.fit import patterns
-from hsidenoise.noise.fit.first_guess import first_guess
-from hsidenoise.noise.fit.projection import reproject
-from hsidenoise.noise.fit.stages import iterate
+from hsidenoise.noise import fit_tile, iterate, scene_of
+from hsidenoise.noise.fit import lines, stages
+from hsidenoise.noise.fit.iteration import update
+from hsidenoise.noise.fit.start import new_tile
 from hsidenoise.threads import Pool
 
 CLEAN, NOISY = noisy_pair()
 
 
-def test_a_pixel_whose_good_values_pass_for_impulses_is_predicted_anew():
-    work = Workspace(NOISY, None, Pool())
-    fit = start(work)
-    work.prediction[0, 0] += 0.3
-    work.outliers[0, 0] = 1
-    reproject(work, fit)
-    assert rms(work.prediction[0, 0] - CLEAN[0, 0]) < 0.01
+def scene_from(cube):
+    return scene_of(fit_tile(cube, None, Pool()), None, np.zeros(cube.shape[2], bool))
+
+
+def test_under_gaussian_noise_the_loss_is_its_entropy_and_a_little_more():
+    excess = fit_tile(NOISY, None, Pool()).loss - np.log(2 * np.pi * np.e * 0.01**2) / 2
+    assert 0 < excess < 0.06  # which four directions among 48 bands add to a leave-one-out error
+
+
+@pytest.mark.parametrize(("sigma", "share"), [(0.001, 0.005), (0.02, 0.05), (0.1, 0.2)])
+def test_one_more_iteration_changes_neither_the_loss_nor_the_error(sigma, share):
+    tile = fit_tile(degrade(CLEAN, sigma, share), None, Pool())
+    loss, error = tile.loss, rms(tile.estimate - CLEAN)
+    iterate(tile)
+    assert tile.loss == pytest.approx(loss, abs=stages.TOLERANCE)
+    assert abs(20 * np.log10(rms(tile.estimate - CLEAN) / error)) < 0.3
+    np.testing.assert_allclose(tile.sigma, sigma, rtol=0.2)
+
+
+def test_a_prediction_leaves_out_a_value_that_its_estimate_follows():
+    """The band has smooth detail that no other one shows, and so a leverage near 1."""
+    detail = 0.1 * scene(64, 60, 1, seed=5)[..., 0]
+    cube = NOISY.copy()
+    cube[..., 20] += 2 * detail
+    tile = fit_tile(cube, None, Pool())
+    tile.whitening = replace(tile.whitening, sigma=np.full(48, 0.01))
+    update(tile)
+    estimated, predicted = (
+        np.std((each - tile.observation)[..., 20]) for each in (tile.estimate, tile.prediction)
+    )
+    assert estimated < 0.005 and predicted > detail.std()
+
+
+def test_a_tile_that_bears_out_its_scene_needs_no_iteration():
+    clean, noisy = noisy_pair(128, 120)
+    tile = fit_tile(noisy[:100, :100].copy(), None, Pool(), scene=scene_from(noisy))
+    assert tile.iterations == 0 and rms(tile.prediction - clean[:100, :100]) < 0.005
+
+
+def test_a_tile_with_other_noise_than_its_scenes_measures_its_own():
+    tile = fit_tile(degrade(CLEAN, 0.03, clip=False), None, Pool(), scene=scene_from(NOISY))
+    np.testing.assert_allclose(tile.sigma, 0.03, rtol=0.1)
 
 
 def test_the_first_guess_of_few_photons_has_their_mean():
     counts = np.random.default_rng(0).poisson(0.6 * CLEAN)
     cube = (counts / counts.max((0, 1))).astype("f4")
-    work = Workspace(cube, None, Pool())
-    prediction = first_guess(cube, work.flags, work.pool, (1, 1))[0]
-    assert abs(prediction.mean() / cube.mean() - 1) < 0.05
+    assert abs(new_tile(cube, None, Pool()).prediction.mean() / cube.mean() - 1) < 0.05
 
 
 def test_a_second_search_for_shared_stripes_has_their_spectrum():
     spectrum = (np.arange(48) // 8 == 2) / np.sqrt(8)
     stripes = np.random.default_rng(0).normal(0, 0.1, (60, 1)) * spectrum
-    work = Workspace((NOISY + stripes).astype("f4"), None, Pool())
-    fit = iterate(work, patterns.destripe(work, start(work)))
-    without = replace(fit.subspace, basis=fit.subspace.basis[:, :3])  # the scene's own directions
-    total = work.observation + work.pattern
-    spectra = patterns._searched_spectra(work, total - total.mean((0, 1)), fit.noise, without)
-    assert np.linalg.norm(spectrum @ np.linalg.qr(spectra)[0]) > 0.95
+    tile = new_tile((NOISY + stripes).astype("f4"), None, Pool())
+    stages.first_fit(tile)
+    lines.remove_patterns(tile)
+    iterate(tile)
+    tile.subspace = tile.subspace.only(np.arange(3))  # the scene's own directions
+    total = tile.observation + tile.pattern
+    loadings = lines._searched_loadings(tile, total - total.mean((0, 1)))
+    assert np.linalg.norm(spectrum @ np.linalg.qr(loadings)[0]) > 0.95

@@ -11,13 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from marks import may_warn
 from processes import start, wait_for
-from scenes import degrade, files, psnr, scene
+from scenes import degrade, files, noisy_pair, psnr, scene
+from scipy import ndimage
 
 import hsidenoise
 from hsidenoise.io import base
 from hsidenoise.io.memory import ArrayCube
 from hsidenoise.models.registry import MODELS
-from hsidenoise.noise import Workspace
+from hsidenoise.noise import TileFit
 from hsidenoise.pipeline import dispatch
 from hsidenoise.pipeline.task import Outcome, TileResult
 from hsidenoise.pipeline.tiling import grid, memory
@@ -51,6 +52,27 @@ def test_tiles_are_about_as_good_as_the_whole(name):
     whole, tiled = (hsidenoise.denoise(NOISY, model=name, tile=edge) for edge in (None, 80))
     assert not np.array_equal(whole, tiled)
     assert psnr(CLEAN, tiled) > psnr(CLEAN, whole) - 1
+
+
+def spiked(noisy, rng):
+    return noisy + ndimage.convolve1d(2.0 * (rng.random(noisy.shape) < 2e-4), [0.3, 1, 0.5])
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda noisy, noise, rng: noisy + 3 * noise * (np.indices(noisy.shape)[0] % 40 < 12),
+        lambda noisy, noise, rng: noisy * (1 + 0.03 * (-1) ** np.arange(noisy.shape[1]))[:, None],
+        lambda noisy, noise, rng: spiked(noisy, rng),
+    ],
+    ids=["uneven noise", "odd and even columns", "cosmic spikes"],
+)
+@may_warn("shared")
+def test_small_tiles_cost_auto_little(spoil):
+    clean, noisy = noisy_pair(84, 84)
+    noisy = spoil(noisy, noisy - clean, np.random.default_rng(0))
+    whole, tiled = (psnr(clean, hsidenoise.denoise(noisy, tile=edge)) for edge in (None, 48))
+    assert tiled > whole - 0.5
 
 
 def test_tiles_that_disagree_are_blended_without_a_step(monkeypatch):
@@ -187,14 +209,14 @@ def test_resuming_refuses_a_changed_input_or_changed_parameters(cli, solved):
 
 
 def test_a_tile_reads_no_buffer_before_it_is_filled(monkeypatch):
-    noisy, make = degrade(scene(80, 60, 16), 0.05, 0.02), Workspace.__init__
+    noisy, make = degrade(scene(80, 60, 16), 0.05, 0.02), TileFit.__init__
 
     def result_with(leftover):
-        def soil(work, *given, **options):
-            make(work, *given, **options)
-            work.estimate[...] = work.prediction[...] = work.observation[...] = leftover
+        def soil(tile, **fields):
+            make(tile, **fields)
+            tile.observation[...] = leftover
 
-        monkeypatch.setattr(Workspace, "__init__", soil)
+        monkeypatch.setattr(TileFit, "__init__", soil)
         return hsidenoise.denoise(noisy, tile=48)
 
     assert np.array_equal(result_with(0), result_with(np.nan))

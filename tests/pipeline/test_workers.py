@@ -80,7 +80,7 @@ def test_resuming_after_a_workers_death_gives_the_plain_result(monkeypatch, cli,
     assert not any(each.process.is_alive() for each in started)
     plain = denoise(noisy, tile=32)
     if stored:
-        monkeypatch.setattr(learn, "learn_sensor", None)  # it is not learnt twice
+        monkeypatch.setattr(learn, "learn_scene", None)  # it is not learnt twice
     assert (f"({len(stored)} resumed)" in cli("denoise a.tif o.tif --tile 32 --resume").out) == bool(stored)
     assert np.array_equal(hsidenoise.read("o.tif").data, plain)
 

@@ -14,7 +14,7 @@ MAX_PADDING = 1.2  # of a batch's largest group over its smallest
 
 
 @dataclass(frozen=True)
-class Batch:
+class Groups:
     """`members` is groups × patches. A group that is short repeats its last patch, with no weight."""
 
     members: Array
@@ -47,7 +47,7 @@ def _labels(patches: Array, size: int, rng: np.random.Generator) -> Array:
     return nearest(points)
 
 
-def group_patches(patches: Array, size: int, rng: np.random.Generator) -> list[Batch]:
+def group_patches(patches: Array, size: int, rng: np.random.Generator) -> list[Groups]:
     """For the rows of `patches`, in groups of `size` on average."""
     labels = _labels(patches, size, rng)
     order, counts = np.argsort(labels.astype(np.uint16), kind="stable"), np.bincount(labels)
@@ -62,5 +62,5 @@ def group_patches(patches: Array, size: int, rng: np.random.Generator) -> list[B
         chosen, by_size = np.split(by_size, [min(alike, max(1, BATCH_PATCHES // longest))])
         places = np.arange(longest)
         members = order[starts[chosen, None] + np.minimum(places, counts[chosen, None] - 1)]
-        batches.append(Batch(members, (places < counts[chosen, None]).astype(np.float32)))
+        batches.append(Groups(members, (places < counts[chosen, None]).astype(np.float32)))
     return batches

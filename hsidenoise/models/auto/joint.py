@@ -17,10 +17,11 @@ from hsidenoise.noise import (
     Findings,
     NoiseLevel,
     flag_values,
+    has_enough_patches,
+    level_in_flat_patches,
     line_patterns,
     mirror_sources,
-    noise_level,
-    shows_noise_level,
+    on_lines,
     without_spatial_impulses,
 )
 from hsidenoise.threads import Pool
@@ -43,7 +44,7 @@ def _filtered(cube: CubeArray, level: NoiseLevel, pool: Pool) -> tuple[CubeArray
     white = ((cube - mean) / sigma).reshape(-1, len(sigma))
     axes = np.linalg.eigh(white.T @ white)[1][:, ::-1]
     images = (white @ axes).reshape(cube.shape).astype(np.float32)
-    variance = level.relative(cube) @ np.square(axes, dtype=np.float32)
+    variance = level.relative(cube).astype(np.float32) @ np.square(axes, dtype=np.float32)
     results, pilot = [], images
     for number, plan in enumerate(PASSES):
         if number == 1 and len(sigma) <= FEW_BANDS:
@@ -69,10 +70,10 @@ def unchanged(problem: Problem) -> Solution:
 def solve_jointly(problem: Problem) -> Solution:
     """Impulses and gaps, then stripes, then the noise's level, and then the filter."""
     flags = flag_values(problem.cube, problem.missing, problem.pool)
-    dead = flags.dead[0] | flags.dead[1][:, None]
+    dead = on_lines(flags.dead)
     valid = ~dead if problem.missing is None else ~dead & ~problem.missing
     present = np.asarray(valid.any(2))
-    if not shows_noise_level(present, valid.shape[2]):
+    if not has_enough_patches(present, valid.shape[2]):
         return unchanged(problem)
     cube, impulses, scale = without_spatial_impulses(
         problem.cube, valid, flags.sides, np.maximum(flags.step, flags.photon)
@@ -80,7 +81,9 @@ def solve_jointly(problem: Problem) -> Solution:
     stripes, patterns, stripes_left = line_patterns(cube, present, problem.stripes)
     cube -= stripes
     unsaturated = present & ~(flags.sides > 0).any(2) & ~(impulses | ~valid).all(2)
-    level = noise_level(cube, unsaturated if shows_noise_level(unsaturated, cube.shape[2]) else present)
+    level = level_in_flat_patches(
+        cube, unsaturated if has_enough_patches(unsaturated, cube.shape[2]) else present
+    )
     cube = cube[mirror_sources(present)]
     estimate, variance = _filtered(cube, level, problem.pool)
     # A pixel that is like no other may lose more than noise. The excess goes back (James and Stein 1961).

@@ -6,20 +6,11 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.cube import Array, BandMask
-from hsidenoise.models.auto.joint import MAX_BANDS, solve_jointly, unchanged
+from hsidenoise.models.auto.joint import MAX_BANDS, solve_jointly
 from hsidenoise.models.base import Problem, Solution, Step
 from hsidenoise.noise import PIXELS_A_BAND, LineGains, repeated_rows, total_logs, without_gains
 
 GUIDE_BANDS = 8  # other bands that are solved with a run, to show it the scene
-
-
-def _some_bands(problem: Problem, bands: Array) -> Problem:
-    return replace(
-        problem,
-        cube=problem.cube.take(bands, 2),
-        missing=None if problem.missing is None else problem.missing.take(bands, 2),
-        zero=np.broadcast_to(problem.zero, problem.cube.shape[2])[bands],
-    )
 
 
 def _on_own_grid(problem: Problem, repeated: list[Array]) -> Solution:
@@ -81,8 +72,9 @@ def with_joint_bands(
     solution: Solution, problem: Problem, wanted: BandMask, gains: list[LineGains]
 ) -> Solution:
     """`solution`, with the `wanted` bands from the joint filter. Those on one grid go together."""
-    shape = problem.cube.shape[:2]
-    present = np.ones(shape, bool) if problem.missing is None else np.asarray(~problem.missing.all(2))
+    if not wanted.any():
+        return solution
+    shape, present = problem.cube.shape[:2], problem.present
     repeated = [repeated_rows(problem.cube.swapaxes(0, axis), present.swapaxes(0, axis)) for axis in (0, 1)]
     grids, grid_of = np.unique(np.vstack(repeated), axis=1, return_inverse=True)
     grid_of, on_finest = grid_of.ravel(), np.flatnonzero(~np.vstack(repeated).any(0))
@@ -93,18 +85,7 @@ def with_joint_bands(
         most = int(np.clip(pixels // (2 * PIXELS_A_BAND), 1, MAX_BANDS))
         for run in np.array_split(alike, -(-len(alike) // most)):
             bands = np.append(run, _guides(run, on_finest, most - len(run)))
-            solution, done = (
-                _put(solution, run, _on_own_grid(_some_bands(problem, bands), grid)),
-                done + len(run),
-            )
+            solution = _put(solution, run, _on_own_grid(problem.in_bands(bands), grid))
+            done += len(run)
             problem.on_step(Step(solution.steps, done / wanted.sum(), estimate=solution.cube))
-    if wanted.all() and solution.findings:
-        light = solution.cube[present].mean(0) - problem.zero
-        patterns = (*(each.pattern(light, present) for each in gains), *solution.findings.patterns)
-        solution = replace(solution, findings=replace(solution.findings, patterns=patterns))
     return solution
-
-
-def denoise_jointly(problem: Problem, gains: list[LineGains]) -> Solution:
-    """All bands."""
-    return with_joint_bands(unchanged(problem), problem, np.ones(problem.cube.shape[2], bool), gains)

@@ -23,10 +23,11 @@ MAX_SINGLE = 1000  # standard deviations; the squares of larger values would rou
 
 @dataclass(frozen=True, kw_only=True)
 class Pass:
-    edge: int
+    edge: int  # of a patch, in pixels
     group: int  # patches in an average group
     together: int  # images filtered jointly
     piloted: bool  # whether covariances come from the last estimate, or from the noisy patches
+    step: int = 1  # with 2, only the patches on the dark squares of a chessboard are filtered
 
 
 def _shrink(noisy: Array, count: Array) -> tuple[Array, Array]:
@@ -65,7 +66,10 @@ def _filter_region(
 ) -> tuple[Array, ...]:
     """The weighted sums of the filtered patches, of their Wiener factors, and of their weights."""
     (height, width, rank), (down, across) = images.shape, np.subtract(images.shape[:2], window.shape) + 1
-    corners = (np.arange(down)[:, None] * width + np.arange(across)).ravel()
+    row, column = np.indices((down, across))
+    corners = (row * width + column)[
+        ((row + column) % plan.step == 0) | (min(down, across, *window.shape) < 2)
+    ]
     steps = (np.arange(window.shape[0])[:, None] * width + np.arange(window.shape[1])).ravel()
     pixels, shares = corners[:, None] + steps, window.ravel() / window.sum()
     noise = variance.reshape(height * width, -1)[pixels].mean(1)

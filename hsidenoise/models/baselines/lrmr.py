@@ -4,20 +4,25 @@ import numpy as np
 
 from hsidenoise.cube import Array
 from hsidenoise.models.base import Problem, Solution, Step
-from hsidenoise.noise import measure_noise
+from hsidenoise.noise import findings_of, fit_tile
 
 PATCH, STRIDE = 20, 8
 CLEAR = 10  # a rank with room to spare would fit the impulses
 SURE = 0.95  # the chance from which a line counts as striped
 
 
-def godec(matrix: Array, rank: int, share: float, tol: float, max_iter: int) -> tuple[Array, int]:
-    """The low-rank part by Zhou and Tao's GoDec, and its steps; the largest `share` of the rest is sparse."""
-    kept = matrix.size - 1 - int(share * matrix.size)
+def godec(
+    matrix: Array, known: Array, rank: int, share: float, tol: float, max_iter: int
+) -> tuple[Array, int]:
+    """The low-rank part by Zhou and Tao's GoDec, and its steps; the largest `share` of the rest is sparse.
+
+    Only the `known` values count.
+    """
+    kept = matrix.size - 1 - int(share * known.sum())
     basis = np.linalg.eigh(matrix.T @ matrix)[1][:, ::-1][:, :rank]
     low = matrix @ basis @ basis.T
     for step in range(1, max_iter + 1):
-        rest = matrix - low
+        rest = (matrix - low) * known
         size = np.abs(rest)
         limit = np.partition(size, kept, axis=None)[kept]
         dense = low + rest * (size <= limit)
@@ -31,7 +36,9 @@ def godec(matrix: Array, rank: int, share: float, tol: float, max_iter: int) -> 
 def lrmr(problem: Problem, *, rank: int | None, tol: float, max_iter: int) -> Solution:
     """The rank and the share of sparse noise are measured, where the authors set them by hand."""
     cube = problem.cube
-    subspace, found, _ = measure_noise(cube, problem.missing, problem.pool)
+    fit = fit_tile(cube, problem.missing, problem.pool)
+    subspace, found = fit.subspace, findings_of(fit)
+    del fit  # to free its memory
     height, width = (min(PATCH, length) for length in cube.shape[:2])
     rank = rank or subspace.clear_rank(height * width, CLEAR)
     lines = (
@@ -40,8 +47,11 @@ def lrmr(problem: Problem, *, rank: int | None, tol: float, max_iter: int) -> So
     )
     share = min(float(found.impulse_share.mean() + sum(each.mean() for each in lines)), 0.6)
 
+    valid = np.ones(cube.shape, bool) if problem.missing is None else ~problem.missing
+
     def restore(area: tuple[slice, slice]) -> tuple[Array, int]:
-        return godec(cube[area].reshape(height * width, -1), rank, share, tol, max_iter)
+        matrix, known = (each[area].reshape(height * width, -1) for each in (cube, valid))
+        return godec(matrix, known, rank, share, tol, max_iter)
 
     tops, lefts = (
         [*range(0, n - edge, STRIDE), n - edge] for n, edge in zip(cube.shape, (height, width), strict=False)

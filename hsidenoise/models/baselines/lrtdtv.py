@@ -11,7 +11,7 @@ import scipy.fft
 from hsidenoise.models.base import Problem, Solution, Step, share_done
 from hsidenoise.models.baselines import tucker
 from hsidenoise.models.tensor import soft
-from hsidenoise.noise import measure_noise
+from hsidenoise.noise import fit_tile
 
 SPATIAL_RANK = 0.8  # of the rows and of the columns
 VARIATION_WEIGHTS = (1.0, 1.0, 0.5)
@@ -31,9 +31,7 @@ def lrtdtv(
 ) -> Solution:
     y, workers = problem.cube, problem.pool.threads
     rows, columns, bands = y.shape
-    rank = rank or SPARE_RANK + measure_noise(y, problem.missing, problem.pool).subspace.clear_rank(
-        rows * columns
-    )
+    rank = rank or SPARE_RANK + fit_tile(y, problem.missing, problem.pool).subspace.clear_rank(rows * columns)
     factors = tucker.first_factors(
         y, (math.ceil(SPATIAL_RANK * rows), math.ceil(SPATIAL_RANK * columns), rank)
     )

@@ -18,7 +18,14 @@ from hsidenoise.errors import HsiError
 from hsidenoise.models.base import Problem, Sample, Sampler, Solution
 from hsidenoise.models.baselines import napca
 from hsidenoise.models.checked import checked
-from hsidenoise.noise import Bound, Shares, complete_pixels, give_back_signal, noise_level, shows_noise_level
+from hsidenoise.noise import (
+    Bound,
+    Shares,
+    complete_pixels,
+    give_back_signal,
+    has_enough_patches,
+    level_in_flat_patches,
+)
 from hsidenoise.threads import Pool, blocks
 
 SQUARES, SQUARE_EDGE = 24, 56
@@ -123,9 +130,9 @@ def _tightened(bound: Bound, sample: Sample) -> Bound:
     usable, bands = complete_pixels(sample.missing), sample.cube.shape[2]
     is_plain = len(bound.runs) == 1 and bound.kept.all() and (bound.strides == 1).all()
     has_own_detail = bound.spectral_variance > MAX_UNSHARED * (bound.variance + bound.stripes)
-    if not is_plain or not has_own_detail.any() or not shows_noise_level(usable, bands):
+    if not is_plain or not has_own_detail.any() or not has_enough_patches(usable, bands):
         return bound
-    level = noise_level(sample.cube, usable)
+    level = level_in_flat_patches(sample.cube, usable)
     variance = level.variance * level.relative(sample.cube[usable]).mean(0)
     variance = np.where(has_own_detail, np.minimum(variance, bound.variance), bound.variance)
     # Such a band's lines may be its own detail too.

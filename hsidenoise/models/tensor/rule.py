@@ -14,7 +14,7 @@ import scipy.fft
 
 from hsidenoise.cube import Array, CubeArray, PerBand, Shape
 from hsidenoise.models.tensor.admm import equal_level
-from hsidenoise.noise import NoiseLevels
+from hsidenoise.noise import NoiseSummary
 
 PAPER_SIGMA = 0.1
 MIN_FACTOR = 1.5  # a smaller rise of λ does no better than the published settings
@@ -34,7 +34,7 @@ Matrices = Callable[[CubeArray, int], Array]
 NoiseNorm = Callable[[Shape, int], float]
 
 
-def _lambda_factor(levels: NoiseLevels) -> float:
+def _lambda_factor(levels: NoiseSummary) -> float:
     """How many times its published value λ may be.
 
     A share p of impulses stays out of the low-rank part while λ·√p is below a constant, because the spectral
@@ -46,7 +46,7 @@ def _lambda_factor(levels: NoiseLevels) -> float:
     return factor if factor >= MIN_FACTOR else 1.0
 
 
-def _threshold(levels: NoiseLevels, tile: Shape, axis: int, matrices: Matrices, norm: NoiseNorm) -> float:
+def _threshold(levels: NoiseSummary, tile: Shape, axis: int, matrices: Matrices, norm: NoiseNorm) -> float:
     """By how many σ one term should shrink the singular values of a tile.
 
     Shrinking removes those of the noise, and biases those of the signal. If a share ρ of the sample's
@@ -59,7 +59,7 @@ def _threshold(levels: NoiseLevels, tile: Shape, axis: int, matrices: Matrices, 
 
 
 def _adapted(
-    published: Mapping[str, Any], levels: NoiseLevels, tile: Shape, matrices: Matrices, norm: NoiseNorm
+    published: Mapping[str, Any], levels: NoiseSummary, tile: Shape, matrices: Matrices, norm: NoiseNorm
 ) -> Adapted:
     """Where the sparse term is idle, a term shrinks each singular value by φ′(0)/2τ, with τ = τ_n/σ.
 
@@ -81,7 +81,7 @@ def _adapted(
     return {name: float(f"{value:.2g}") for name, value in values.items()}, relative
 
 
-def for_slices(published: Mapping[str, Any], levels: NoiseLevels, tile: Shape) -> Adapted:
+def for_slices(published: Mapping[str, Any], levels: NoiseSummary, tile: Shape) -> Adapted:
     """For the models that shrink the slices of an FFT, along all axes or along the bands alone."""
 
     def slices(cube: CubeArray, axis: int) -> Array:
@@ -95,7 +95,7 @@ def for_slices(published: Mapping[str, Any], levels: NoiseLevels, tile: Shape) -
     return _adapted(published, levels, tile, slices, norm)
 
 
-def for_unfoldings(published: Mapping[str, Any], levels: NoiseLevels, tile: Shape) -> Adapted:
+def for_unfoldings(published: Mapping[str, Any], levels: NoiseSummary, tile: Shape) -> Adapted:
     """For the model that shrinks the cube's three unfoldings."""
 
     def unfolding(cube: CubeArray, axis: int) -> Array:

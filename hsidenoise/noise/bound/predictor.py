@@ -10,15 +10,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray, PerBand, PixelMask
+from hsidenoise.noise.arrays import Places
 from hsidenoise.noise.bound.regression import PIXELS_A_REGRESSOR, Regression
-from hsidenoise.noise.model.correlation import Correlation
-from hsidenoise.noise.model.whitening import Whitening
-from hsidenoise.noise.neighbourhoods import (
-    PATCH,
-    Places,
-    neighbourhoods,
-    whole_neighbourhoods,
-)
+from hsidenoise.noise.covariance.determined import Determined
+from hsidenoise.noise.covariance.pixels import Correlation
+from hsidenoise.noise.covariance.whitening import Whitening
+from hsidenoise.noise.neighbourhoods import PATCH, neighbourhoods, whole_neighbourhoods
 
 MAX_VALUES, MIN_PIXELS, MAX_PIXELS = 3_000_000, 100, 5000  # of a sample
 MAX_RUN = 64  # bands that predict each other
@@ -31,8 +28,8 @@ class Bound:
     """The predictor of a scene, and what its errors say of the noise."""
 
     runs: tuple[Array, ...]  # of the bands that predict each other
-    kept: BandMask  # the bands that have noise of their own
-    shared: Whitening | None  # the noise of those bands, if neighbours among them share it
+    determined: Determined | None  # the bands that have no noise of their own
+    shared: Whitening | None  # the noise of the other bands, if neighbours among them share it
     correlation: Correlation  # of the noise, among the pixels
     enlargement: Array  # bands × 2: how often each band repeats its rows and its columns
     stripes: PerBand  # the variance that stays the same along the columns or the rows
@@ -40,6 +37,11 @@ class Bound:
     # The most that the random noise can have. It is infinite in a band that is in no run.
     variance: PerBand = field(default_factory=lambda: np.zeros(0))
     spectral_variance: PerBand = field(default_factory=lambda: np.zeros(0))  # that the other bands leave
+
+    @property
+    def kept(self) -> BandMask:
+        """The bands that have noise of their own."""
+        return self.determined.kept if self.determined else np.ones(len(self.enlargement), bool)
 
     @property
     def strides(self) -> Array:
@@ -89,7 +91,7 @@ class Bound:
         runs = tuple(number[run[kept[run]]] for run in self.runs if kept[run].any())
         return Bound(
             runs=runs,
-            kept=self.kept[kept],
+            determined=None,
             shared=None,
             correlation=self.correlation,
             enlargement=self.enlargement[kept],

@@ -20,17 +20,16 @@ from hsidenoise.noise.bound.predictor import (
     stripe_variance,
 )
 from hsidenoise.noise.bound.regression import MAX_PATCH_RUN, PIXELS_A_REGRESSOR, Regression, spectral_errors
-from hsidenoise.noise.correlations.bands import may_share_noise, shared_noise
-from hsidenoise.noise.correlations.determined import find_determined
-from hsidenoise.noise.correlations.grids import enlargement
-from hsidenoise.noise.model.correlation import MIN_BANDS_FOR_CORRELATION, Correlation
-from hsidenoise.noise.model.whitening import Whitening
+from hsidenoise.noise.covariance.bands import may_share_noise, shared_noise
+from hsidenoise.noise.covariance.determined import find_determined
+from hsidenoise.noise.covariance.pixels import MIN_BANDS_FOR_CORRELATION, Correlation, enlargement
+from hsidenoise.noise.covariance.whitening import Whitening
 from hsidenoise.noise.neighbourhoods import (
     PATCH,
     complete_pixels,
     neighbourhoods,
 )
-from hsidenoise.noise.outliers.pixels import noisy_pixels
+from hsidenoise.noise.variance.noise_map import noisy_pixels
 
 FAR = 12  # pixels; resampling spreads noise less far than this
 MAX_PIXELS = 1500  # that the correlations come from, in each band
@@ -46,20 +45,16 @@ def _dies_away(correlation: Array) -> bool:
     return bool((correlation <= most).all())
 
 
-def _band_structure(
-    cube: CubeArray, missing: CubeMask, usable: PixelMask
-) -> tuple[Array, Whitening | None, int]:
-    """The bands with noise of their own, how they share it, and the distance from which they do not."""
-    determined = find_determined(cube, missing)
-    bands = np.flatnonzero(determined.kept) if determined else np.arange(cube.shape[2])
-    shared = shared_noise(cube.take(bands, 2), usable)
+def _band_structure(cube: CubeArray, usable: PixelMask) -> tuple[Whitening | None, int]:
+    """How the bands share their noise, and the distance from which they do not."""
+    shared = shared_noise(cube, usable)
     if not shared or not shared.roots:
-        return bands, None, 1
+        return None, 1
     matrix = shared.roots[0] @ shared.roots[0]
     usual = np.array([np.median(np.diag(matrix, lag)) for lag in range(1, max(len(matrix) // 3, 2))])
     if not _dies_away(usual):
-        return bands, None, 1
-    return bands, shared, 1 + int(np.flatnonzero(np.abs(np.append(1, usual)) > NEGLIGIBLE)[-1])
+        return None, 1
+    return shared, 1 + int(np.flatnonzero(np.abs(np.append(1, usual)) > NEGLIGIBLE)[-1])
 
 
 def _runs(bands: Array, step: int, pixels: int) -> tuple[Array, ...]:
@@ -119,9 +114,10 @@ def noise_bound(cube: CubeArray, missing: CubeMask) -> Bound | None:
     if not (places := sample_places(usable, PATCH, len(bands))):
         return None
     patches, enlarged = neighbourhoods(cube, places, PATCH), enlargement(cube, usable)
-    kept, shared, step = (
-        _band_structure(cube, missing, usable) if may_share_noise(patches[:, 0]) else (bands, None, 1)
-    )
+    determined = find_determined(cube, missing)
+    kept = np.flatnonzero(determined.kept) if determined else bands
+    may_share = determined or may_share_noise(patches[:, 0])
+    shared, step = _band_structure(cube.take(kept, 2), usable) if may_share else (None, 1)
     # A stand-in for a missing value is made from its neighbours, whose noise it would then predict.
     whole = kept[missing[places].mean(0)[kept] <= MAX_GAPS]
     if not len(whole):
@@ -136,7 +132,7 @@ def noise_bound(cube: CubeArray, missing: CubeMask) -> Bound | None:
     del patches
     bound = Bound(
         runs=runs,
-        kept=np.isin(bands, kept),
+        determined=determined,
         shared=shared,
         correlation=correlation,
         enlargement=enlarged,

@@ -1,1 +1,5 @@
-"""Fitting signal and noise to a cube: `stages` has the steps, and `workspace` the only large buffers."""
+"""The steps that fit signal and noise to a tile. `stages` has their order.
+
+They are the only code that changes a `TileFit`. Each takes arrays from it, calls the estimators of the other
+packages, and stores what those return.
+"""

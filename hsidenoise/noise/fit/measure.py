@@ -1,34 +1,83 @@
-"""Measuring the noise without filtering in space: for a whole scene, and for models that do not do so."""
+"""What a finished fit says of the noise: for the reports, for a scene's other tiles, and for other models."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray, CubeMask, PerBand
+from hsidenoise.cube import BandMask, CubeArray, CubeMask, PerBand
+from hsidenoise.noise.arrays import MAD, some_pixels
 from hsidenoise.noise.bound.regression import spectral_errors
 from hsidenoise.noise.bound.structure import noise_bound
-from hsidenoise.noise.fit.findings import Findings, findings_of
-from hsidenoise.noise.fit.observe import random_part
-from hsidenoise.noise.fit.sensor import FixedPattern
-from hsidenoise.noise.fit.stages import iterate, measure_correlations, remove_stripes, settle, start
-from hsidenoise.noise.fit.workspace import Fit, Workspace
-from hsidenoise.noise.lines import MAD
-from hsidenoise.noise.model.mixture import MIN_SIGMA
-from hsidenoise.noise.model.subspace import Subspace
+from hsidenoise.noise.covariance.determined import Determined
+from hsidenoise.noise.findings import Findings, chance_of_stripe
+from hsidenoise.noise.fit.iteration import iterate
+from hsidenoise.noise.fit.stages import first_fit
+from hsidenoise.noise.fit.start import new_tile
+from hsidenoise.noise.records import Detector, SceneFit, TileFit
+from hsidenoise.noise.variance.level import MIN_SIGMA, NoiseLevel
 from hsidenoise.threads import Pool
 
-LEVEL_ITERATIONS = 3
+SAMPLE_PIXELS = 4000
+PATTERN_PIXELS = 10_000  # a smaller sample may miss a pattern that a tile would show
+SUMMARY_ITERATIONS = 3
 LEAST_OF_REGRESSION = 0.5
-MAX_GAIN_ERROR = 0.5
 
 
-class Measurement(NamedTuple):
-    subspace: Subspace
-    findings: Findings
-    random: CubeArray | None
+def _signal_variance(tile: TileFit) -> PerBand:
+    """The covariance of the pseudo-observations with their predictions, which have none of the same noise."""
+    some = some_pixels(tile.present, SAMPLE_PIXELS)
+    observed, predicted = tile.observation[some], tile.prediction[some]
+    return np.maximum(((observed - observed.mean(0)) * (predicted - predicted.mean(0))).mean(0), 0)
 
 
-class NoiseLevels(NamedTuple):
+def findings_of(tile: TileFit) -> Findings:
+    """Spikes are left to the residual."""
+    flags, (quiet, loud) = tile.flags, np.quantile(tile.noise_map[tile.present], (0.05, 0.95))
+    nothing = np.zeros(len(tile.sigma))
+    columns, rows = (
+        chance_of_stripe(offsets, probability, tile.correlation.repeats**0.25 * tile.sigma)
+        for offsets, probability in zip(tile.offsets, tile.stripe_probability, strict=True)
+    )
+    return Findings(
+        sigma=tile.sigma,
+        signal=_signal_variance(tile),
+        noise_contrast=nothing + np.sqrt(loud / quiet),
+        determined=nothing,
+        impulse_share=flags.stuck_share + (1 - flags.stuck_share) * tile.mixture.impulse_share,
+        spikes=nothing,
+        gain_error=next((each.gains.std(0) for each in tile.patterns if each.gains is not None), nothing),
+        band_correlation=tile.whitening.next_band,
+        pixel_correlation=nothing + max((lags[0] for lags in tile.correlation.lags if lags), default=0),
+        photon=flags.photon,
+        striped_columns=columns,
+        dead_columns=flags.dead[0],
+        noisy_columns=tile.noisy_lines[0],
+        striped_rows=rows,
+        dead_rows=flags.dead[1],
+        noisy_rows=tile.noisy_lines[1],
+        patterns=tuple(replace(each, gains=None) for each in tile.patterns),
+    )
+
+
+def scene_of(sample: TileFit, determined: Determined | None, own_detail: BandMask) -> SceneFit:
+    """What the fit of a `sample` says of its scene. The sample's own lines mean nothing elsewhere."""
+    mixture = sample.mixture
+    level = NoiseLevel(sample.sigma**2, mixture.slope, mixture.signal, mixture.photon)
+    return SceneFit(
+        detector=Detector(determined=determined, level=level, band_correlation=sample.whitening.roots),
+        pixels=sample.present.size,
+        bands=np.ones(len(own_detail), bool),
+        own_detail=own_detail,
+        subspace=sample.subspace,
+        leverage=sample.leverage,
+        impulse_shares=(mixture.low, mixture.high, mixture.anywhere),
+        correlation=sample.correlation,
+        may_have_patterns=bool(sample.patterns or sample.present.sum() < PATTERN_PIXELS),
+    )
+
+
+class NoiseSummary(NamedTuple):
     """What the published models need to know of a scene."""
 
     sigma: PerBand  # the Gaussian standard deviation, as a share of the band's range
@@ -40,57 +89,30 @@ class NoiseLevels(NamedTuple):
         return float(f"{self.sigma.mean():.3g}")  # as reports state it
 
 
-def fit_spectrally(work: Workspace) -> Fit:
-    """The stages that come before any filter in space."""
-    return settle(work, remove_stripes(work, measure_correlations(work, start(work))))
-
-
-def measure_noise(
-    cube: CubeArray, missing: CubeMask | None, pool: Pool, *, signal: CubeArray | None = None
-) -> Measurement:
-    """With a model's `signal`, this also gives the random noise about that."""
-    work = Workspace(cube, missing, pool)
-    fit = fit_spectrally(work)
-    random = None if signal is None else random_part(work, fit.noise, signal)
-    return Measurement(fit.subspace, findings_of(work, fit.noise), random)
-
-
-def _least_sigma(work: Workspace) -> PerBand:
+def _least_sigma(tile: TileFit) -> PerBand:
     """A lower limit, from the error of a regression of each band on the others (Roger and Arnold 1996).
 
     The fit can take a band's noise for a direction of the signal, and its σ then falls to nothing. A
     regression cannot. Its error has some of the other bands' noise too, so only a share of it counts.
     """
-    errors = spectral_errors(work.observation[work.present][:, None], np.arange(work.cube.shape[2]))
+    errors = spectral_errors(tile.observation[tile.present][:, None], np.arange(tile.cube.shape[2]))
     return LEAST_OF_REGRESSION * np.median(np.abs(errors[:, 0]), axis=0) / MAD
 
 
-def noise_levels(cube: CubeArray, missing: CubeMask, pool: Pool) -> NoiseLevels:
-    """From a sample of a scene. A stripe is sparse noise to the published models, so its values count too."""
-    work = Workspace(cube, missing if missing.any() else None, pool)
-    fit = start(work)
-    for _ in range(LEVEL_ITERATIONS):
-        fit = iterate(work, fit)
-    found, bound = findings_of(work, fit.noise), noise_bound(cube, missing)
-    variance = np.maximum(found.sigma, _least_sigma(work)) ** 2
+def summarise_noise(cube: CubeArray, missing: CubeMask, pool: Pool) -> NoiseSummary:
+    """From a sample of a scene. The published models know no patterns or correlations, so none are fitted.
+
+    A stripe is sparse noise to them, so its values count with the impulses.
+    """
+    tile = new_tile(cube, missing if missing.any() else None, pool)
+    first_fit(tile)
+    for _ in range(SUMMARY_ITERATIONS):
+        iterate(tile)
+    found, bound = findings_of(tile), noise_bound(cube, missing)
+    variance = np.maximum(found.sigma, _least_sigma(tile)) ** 2
     sigma = np.maximum(np.sqrt(bound.capped(variance) if bound else variance), MIN_SIGMA)
     shares = found.impulse_share + found.striped_columns.mean(0) + found.striped_rows.mean(0)
     # In a band on a coarser grid, the edges of the repeated pixels pass for impulses and stripes.
     if bound and (is_fine := (bound.enlargement == 1).all(1)).any():
         shares = shares[is_fine]
-    whitened = (work.observation / sigma).astype(np.float32)
-    return NoiseLevels(sigma, float(shares.mean()), whitened)
-
-
-def fixed_pattern(work: Workspace, fit: Fit, axis: int) -> FixedPattern | None:
-    """The part of a fit's patterns that stays the same all along the lines of `axis`."""
-    found = tuple(each for each in fit.noise.patterns if each.removed and each.axis == axis)
-    if work.pattern is None or not found:
-        return None
-    count = np.maximum(work.present.sum(axis), 1)[:, None].astype(np.float32)
-    shift, signal = (
-        (each * work.present[..., None]).sum(axis) / count for each in (work.pattern, work.estimate)
-    )
-    gains = next((each.gains for each in found if each.gains is not None), np.zeros_like(shift))
-    gains = np.clip(gains, -MAX_GAIN_ERROR, MAX_GAIN_ERROR)
-    return FixedPattern(axis=axis, offsets=shift - gains * signal, gains=gains, found=found)
+    return NoiseSummary(sigma, float(shares.mean()), (tile.observation / sigma).astype(np.float32))

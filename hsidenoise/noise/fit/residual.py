@@ -1,133 +1,135 @@
-"""The residual of a fit in units of its noise, with spikes taken out and impulses told from features."""
+"""The end of a fit: its residual in units of the noise, and the way back for what is signal in it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand, PixelMask
-from hsidenoise.noise.fit.findings import Findings
-from hsidenoise.noise.fit.workspace import MANY_LOST, Fit, Workspace
-from hsidenoise.noise.lines import clip_in_place
-from hsidenoise.noise.model.likelihood import Likelihood
-from hsidenoise.noise.model.noise import NoiseModel
+from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand
+from hsidenoise.noise.arrays import clip_in_place, row_blocks
+from hsidenoise.noise.findings import Findings
+from hsidenoise.noise.fit.iteration import judge_rows
 from hsidenoise.noise.outliers.impulses import lone_outliers
-from hsidenoise.noise.outliers.rare import RarePixels, find_rare, has_many_outliers
-from hsidenoise.noise.outliers.spikes import MIN_FLANK, MIN_SPIKE_HEIGHT, find_spikes, has_flank
+from hsidenoise.noise.outliers.likelihood import Likelihood
+from hsidenoise.noise.outliers.mixture import Mixture
+from hsidenoise.noise.outliers.rare import RarePixels, find_rare
+from hsidenoise.noise.outliers.spikes import take_out_spikes
+from hsidenoise.noise.records import MANY_LOST, TileFit
 
-FLANK = 2  # bands
+FLANK = 2  # bands beside a spike
 PATTERN_LEFT = 0.2  # of a pattern's amplitude, at worst
-STRONG_PATTERN = 3.0  # standard deviations of the noise
-GAP_REACH = 0.5  # band ranges; what a gap hides may lie outside those that were seen
+GAP_REACH = 0.5  # band ranges; what a gap hides may lie outside the values that were seen
 FEATURE_VARIANCE = 0.15  # of a restored value, over its square
 
 
 @dataclass(frozen=True)
 class Residual:
     values: CubeArray  # 0 where missing, at spikes, and at outliers that no neighbours in space share
-    lone: tuple[Array, ...]  # the rows, columns and bands of those outliers, in the order of the rows
+    outliers: CubeMask
+    lone: tuple[Array, ...]  # the rows, columns and bands of those lone outliers
     lone_values: Array
     impulse_share: PerBand  # of the outliers that no neighbour in space or along the spectrum shares
     scale: PerBand  # the standard deviation that the values are in units of
     spikes: PerBand  # the number that peak in each band
     rare: RarePixels
 
-    def amend(self, findings: Findings, noise: NoiseModel) -> Findings:
+    def amend(self, findings: Findings, mixture: Mixture) -> Findings:
         """With the spikes, and without the impulses of which hardly any stand alone: those are signal."""
-        unfounded = noise.mixture.anywhere * (self.impulse_share < noise.mixture.anywhere / 4)
+        unfounded = mixture.anywhere * (self.impulse_share < mixture.anywhere / 4)
         return replace(findings, spikes=self.spikes, impulse_share=findings.impulse_share - unfounded)
 
 
-def _pattern_left(noise: NoiseModel) -> PerBand:
-    """Its variance over the noise's. A pattern is never taken out exactly."""
-    power = sum(each.level**2 for each in noise.patterns if each.removed)
-    return (power * (PATTERN_LEFT / noise.whitening.sigma) ** 2).astype(np.float32)
+def _spread(tile: TileFit, likelihood: Likelihood, signal: CubeArray, rows: slice) -> Array:
+    """The standard deviation of each value's residual, over that of its band."""
+    relative = likelihood.relative_variance(signal[rows], tile.noise_map[rows])
+    if levels := [each.level for each in tile.patterns if each.removed]:  # none is ever taken out exactly
+        relative = relative + np.square(PATTERN_LEFT * np.array(levels) / tile.whitening.sigma).sum(0, "f4")
+    return np.sqrt(relative)
 
 
-def _relative_variance(work: Workspace, noise: NoiseModel, likelihood: Likelihood, rows: slice) -> Array:
-    """Of each value's residual."""
-    relative = likelihood.relative_variance(work.estimate[rows], work.noise_map[rows])
-    return relative + _pattern_left(noise) if noise.patterns else relative
+def standardised_residual(tile: TileFit) -> Residual:
+    """This ends the fit, since it takes the memory of the prediction and frees that of the observation."""
+    likelihood, whitening = Likelihood(tile.mixture, tile.cube.shape[1]), tile.whitening.standardised()
+    scale = (tile.whitening.sigma * np.sqrt(1 - tile.leverage)).astype(np.float32)
+    is_intact, rescale = tile.lost_share < MANY_LOST, likelihood.sigma / scale
+    values, outliers = tile.prediction, np.empty(tile.cube.shape, bool)
+    power = np.empty(tile.present.shape, np.float32)
 
+    def standardise(rows: slice) -> None:
+        plain, valid = tile.flags.plain_in(rows), tile.flags.valid[rows]
+        sigma = _spread(tile, likelihood, tile.estimate, rows) * likelihood.sigma
+        errors = tile.errors(tile.estimate, rows)
+        errors /= sigma
+        outliers[rows] = likelihood.outliers(errors, sigma, valid, tile.flags.sides[rows])
+        far = outliers[rows] & plain
+        # Where many values are lost, the inliers are biased, and their pseudo-observations are not.
+        from_observation = ~(far | (plain & is_intact))
+        at = np.flatnonzero(from_observation)
+        errors.put(at, (tile.observation[rows].take(at) - tile.estimate[rows].take(at)) / sigma.take(at))
+        errors *= rescale
+        np.multiply(errors, valid, out=values[rows])
+        near = far.copy()
+        for step in range(1, FLANK + 1):  # a spike's flanks must not make a rare material of its pixel
+            near[..., step:] |= far[..., :-step]
+            near[..., :-step] |= far[..., step:]
+        inliers = (whitening.apply(values[rows] * ~far) if whitening.roots else values[rows]) * ~near
+        power[rows] = np.einsum("ijk,ijk->ij", inliers, inliers) / len(scale)
 
-def _take_out_stripes(work: Workspace, values: CubeArray, far: CubeMask, noise: NoiseModel) -> None:
-    """Under strong stripes, whatever may be a piece of one: the strongest pass for outliers, and so stay."""
-    assert work.pattern is not None
-    left = _pattern_left(noise)
-    for band in np.flatnonzero(left > (STRONG_PATTERN * PATTERN_LEFT) ** 2):
-        reach = (
-            2 * np.abs(work.pattern[..., band]).max() / noise.whitening.sigma[band] / np.sqrt(1 + left[band])
-        )
-        kept = np.abs(values[..., band]) > reach
-        values[..., band] *= kept
-        far[..., band] &= kept
-
-
-def _take_out_spikes(values: CubeArray, far: CubeMask, suspects: PixelMask) -> PerBand:
-    """Returns the number that peak in each band."""
-    bands = values.shape[2]
-    high = np.unravel_index(np.flatnonzero(values > MIN_SPIKE_HEIGHT), values.shape)
-    flanked, is_wide = np.zeros(suspects.shape, bool), has_flank(values, high)
-    flanked[tuple(each[is_wide] for each in high[:2])] = True
-    at, added = find_spikes(values, None, np.ones(bands), suspects & flanked)
-    values[at] *= added == 0
-    far[at] &= added == 0
-    wide = (added > MIN_FLANK * added.max(1, keepdims=True)).sum(1) > 2  # the others may be impulses
-    return np.bincount(added[wide].argmax(1), minlength=bands)
-
-
-def standardised_residual(work: Workspace, fit: Fit) -> Residual:
-    """This ends the fit. Where many values are lost, inliers come from the observation, free of bias."""
-    noise, bands = fit.noise, work.cube.shape[2]
-    likelihood, whitening = Likelihood(noise.mixture, work.cube.shape[1]), noise.whitening.standardised()
-    scale = (noise.whitening.sigma * np.sqrt(1 - noise.leverage)).astype(np.float32)
-    is_intact = work.lost_share(noise) < MANY_LOST
-    del work.prediction  # to make room
-    values, far = np.empty_like(work.cube), np.empty(work.cube.shape, bool)
-    power = np.empty(work.present.shape, np.float32)
-
-    def standardise(run: slice) -> None:
-        estimate, valid = work.estimate[run], work.flags.valid[run]
-        error = work.destriped(noise.stripes, run) - estimate
-        relative = _relative_variance(work, noise, likelihood, run)
-        plain = valid & (work.flags.sides[run] == 0)
-        far[run] = likelihood.outliers(error, relative, plain)
-        np.subtract(work.observation[run], estimate, out=error, where=~(far[run] | (plain & is_intact)))
-        error /= np.sqrt(relative) * scale
-        np.multiply(error, valid, out=values[run])
-        inliers, near = whitening.apply(values[run] * ~far[run]), far[run].copy()
-        for step in range(1, FLANK + 1):  # a spike's flanks must not make a rare material of it
-            near[..., step:] |= far[run][..., :-step]
-            near[..., :-step] |= far[run][..., step:]
-        inliers *= ~near
-        power[run] = np.einsum("ijk,ijk->ij", inliers, inliers) / bands
-
-    work.pool.map(standardise, work.runs)
-    del work.observation
-    rare = find_rare(power, fit.images, far, work.present)
-    marked = has_many_outliers(values, far)
-    rare = RarePixels(rare.mask | marked, rare.trusted | marked, rare.limit)
-    if work.pattern is not None:
-        _take_out_stripes(work, values, far, noise)
-    spikes = _take_out_spikes(values, far, ~rare.trusted)
-    lone, share = lone_outliers(values, far, noise, work.present & ~rare.mask, work.pool)
+    tile.pool.map(standardise, row_blocks(values))
+    del tile.prediction, tile.observation
+    far = outliers & tile.flags.plain
+    rare = find_rare(values, power, tile.images, far, tile.present)
+    spikes = take_out_spikes(values, far, ~rare.trusted)
+    common = tile.present & ~rare.mask
+    lone, share = lone_outliers(values, far, tile.mixture.anywhere, tile.correlation, common, tile.pool)
     lone_values, values[lone] = values[lone], 0
-    return Residual(values, lone, lone_values, share, scale, spikes, rare)
+    return Residual(values, outliers, lone, lone_values, share, scale, spikes, rare)
 
 
-def give_back(
-    work: Workspace, noise: NoiseModel, residual: Residual, features: CubeArray, variance: CubeArray | None
+def add_features(
+    tile: TileFit, residual: Residual, features: CubeArray, variance: CubeArray | None
 ) -> CubeArray:
-    """The estimate with `features`, which are in the residual's units. `variance` grows by their noise."""
-    likelihood = Likelihood(noise.mixture, work.cube.shape[1])
+    """Add `features`, which are in the residual's units, to the estimate, and their noise to its `variance`.
 
-    def add(run: slice) -> None:
-        estimate = work.estimate[run]
-        sigma = np.sqrt(_relative_variance(work, noise, likelihood, run)) * residual.scale
-        estimate += features[run] * sigma
-        reach = 0 if work.gaps is None else GAP_REACH * work.gaps[run].astype(np.float32)
-        clip_in_place(estimate, work.extremes[0] - reach, work.extremes[1] + reach)
-        if variance is not None:  # a feature rests on few values, and at worst holds all their noise
-            variance[run] += np.minimum(FEATURE_VARIANCE * np.square(features[run]), 1) * sigma**2
+    Returns the random noise that is then left, in the memory of the residual's values.
+    """
+    likelihood = Likelihood(tile.mixture, tile.cube.shape[1])
 
-    work.pool.map(add, work.runs)
-    return work.estimate
+    def add(rows: slice) -> None:
+        estimate = tile.estimate[rows]
+        sigma = _spread(tile, likelihood, tile.estimate, rows) * residual.scale
+        if variance is not None:  # a feature rests on few values, and at worst holds all of their noise
+            variance[rows] += np.minimum(FEATURE_VARIANCE * np.square(features[rows]), 1) * sigma**2
+        estimate += features[rows] * sigma
+        reach = 0 if tile.gaps is None else GAP_REACH * tile.gaps[rows].astype(np.float32)
+        clip_in_place(estimate, tile.extremes[0] - reach, tile.extremes[1] + reach)
+        is_random = tile.flags.valid[rows] & ~residual.outliers[rows]
+        np.multiply(tile.errors(tile.estimate, rows), is_random, out=residual.values[rows])
+
+    tile.pool.map(add, row_blocks(features))
+    return residual.values
+
+
+def random_part(tile: TileFit, signal: CubeArray) -> CubeArray:
+    """The residual of another model's `signal`, without its stripes, outliers and dead lines."""
+    likelihood, random = Likelihood(tile.mixture, tile.cube.shape[1]), np.empty_like(signal)
+
+    def judge(rows: slice) -> None:
+        errors, sigma = tile.errors(signal, rows), _spread(tile, likelihood, signal, rows) * likelihood.sigma
+        is_outlier = likelihood.outliers(
+            errors / sigma, sigma, tile.flags.valid[rows], tile.flags.sides[rows]
+        )
+        random[rows] = errors * (tile.flags.valid[rows] & ~is_outlier)
+
+    tile.pool.map(judge, row_blocks(signal))
+    return random
+
+
+def value_weights(tile: TileFit) -> CubeArray:
+    """What each value tells, relative to a plain inlier."""
+    likelihood, weights = Likelihood(tile.mixture, tile.cube.shape[1]), np.empty_like(tile.cube)
+
+    def judge(rows: slice) -> None:
+        weights[rows] = judge_rows(tile, likelihood, rows).information
+
+    tile.pool.map(judge, row_blocks(weights))
+    return weights

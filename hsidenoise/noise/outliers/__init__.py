@@ -1,1 +1,1 @@
-"""Values that are no signal plus random noise: on a limit, from a dead or noisy element, or spikes."""
+"""Values that are not signal plus Gaussian noise: clipped values, impulses and cosmic spikes."""

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hsidenoise.cube import Array
-from hsidenoise.noise.model.mixture import Mixture
-from hsidenoise.noise.outliers.elements import dead_lines, stuck_columns
+from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand, PerLine
+from hsidenoise.noise.arrays import count_by_band, extremes_of
+from hsidenoise.noise.lines.elements import dead_lines, on_lines
 from hsidenoise.noise.outliers.limits import limit_sides, sort_out_runs
-from hsidenoise.noise.outliers.photons import photon_size
-from hsidenoise.noise.planes import by_band, count_by_band, planes_of
+from hsidenoise.noise.outliers.mixture import Mixture
+from hsidenoise.noise.variance.photons import photon_size
 from hsidenoise.threads import Pool
 
 FAR = 2.5  # standard deviations from a limit, past which hardly a value is clipped
@@ -19,56 +19,42 @@ PRIOR = 200  # values that the other limit's share counts for
 
 @dataclass(frozen=True)
 class Flags:
-    """Pairs are for columns, then rows, each lines × bands."""
-
-    valid: Array  # neither missing, dead nor a sure impulse
-    sides: Array  # −1 or +1 on a limit
-    dead: tuple[Array, Array]
-    stuck_share: Array  # of the sure impulses, which are stuck at one level
-    step: Array  # that each band is rounded to
-    photon: Array  # what one adds to a value where they are few, and else 0
+    valid: CubeMask  # neither missing, on a dead line, nor a sure impulse
+    sides: Array  # −1 on a lower limit, +1 on an upper one, and else 0
+    dead: list[PerLine]  # the columns, and the rows
+    stuck_share: PerBand  # of the sure impulses, which are stuck at one level
+    step: PerBand  # that each band is rounded to
+    photon: PerBand  # what one photon adds to a value where they are few, and else 0
 
     @property
-    def plain(self) -> Array:
+    def plain(self) -> CubeMask:
         """The valid values that are on no limit."""
-        return self.valid & (self.sides == 0)
+        return self.plain_in(np.s_[:])
+
+    def plain_in(self, rows: slice) -> CubeMask:
+        return self.valid[rows] & (self.sides[rows] == 0)
 
 
-def find_dead_lines(planes: Array, pool: Pool) -> tuple[Array, Array]:
-    found = by_band(lambda band: (*stuck_columns(band), *stuck_columns(band.T)), planes, pool)
-    return dead_lines(*found[:2]), dead_lines(*found[2:])
-
-
-def dead_values(cube: Array, valid: Array, pool: Pool) -> Array:
-    """The values that lie on a dead column or row of their band."""
-    columns, rows = find_dead_lines(planes_of(cube, valid, pool), pool)
-    return columns[None] | rows[:, None]
-
-
-def flag_values(cube: Array, missing: Array | None, pool: Pool, *, may_count_photons: bool = True) -> Flags:
-    valid = np.ones(cube.shape, bool) if missing is None else ~missing
-    photon = photon_size(cube, valid) if may_count_photons else np.zeros(cube.shape[2])
+def flag_values(
+    cube: CubeArray, missing: CubeMask | None, pool: Pool, *, may_count_photons: bool = True
+) -> Flags:
+    valid, nothing = np.ones(cube.shape, bool) if missing is None else ~missing, np.zeros(cube.shape[2])
+    photon = photon_size(cube, valid) if may_count_photons else nothing
     if photon.any() and np.median(cube[::4].std((0, 1)) / photon) < MIN_ROOT_COUNT:
-        # Runs of zeros are then neither dead lines nor a limit.
-        none, nothing = (
-            (np.zeros(cube.shape[1:], bool), np.zeros(cube.shape[::2], bool)),
-            np.zeros(cube.shape[2]),
-        )
+        # With so few photons, runs of zeros are neither dead lines nor a limit.
+        none = [np.zeros(cube.shape[1:], bool), np.zeros(cube.shape[::2], bool)]
         return Flags(valid, np.zeros(cube.shape, np.int8), none, nothing, nothing, photon)
 
-    planes = planes_of(cube, valid, pool)
-    dead = find_dead_lines(planes, pool)
-    for axis in (axis for axis in (0, 1) if dead[axis].any()):
-        valid &= ~np.expand_dims(dead[axis], axis)
-        np.copyto(planes, np.nan, where=np.expand_dims(dead[axis].T, axis + 1))
-    sides, stuck, step = by_band(limit_sides, planes, pool)
-    del planes
+    dead = dead_lines(cube, valid, pool)
+    if dead[0].any() or dead[1].any():
+        valid &= ~on_lines(dead)
+    sides, stuck, step = limit_sides(cube, valid, extremes_of(cube), pool)
     if photon.any():
         sides[sides < 0] = 0
     counts = np.maximum(count_by_band(valid), 1)
     for on_level in (sides < 0, sides > 0, stuck):
         if on_level.any():
-            at, scene, lone = sort_out_runs(on_level, valid, count_by_band(on_level) / counts)
+            at, scene, lone = sort_out_runs(on_level, valid, counts)
             hit = on_level[at]
             sides[at] *= ~scene & ~lone[:, None]
             stuck[at] = np.where(lone[:, None], hit, stuck[at] & ~scene)

@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand, PixelMask, Spectra
-from hsidenoise.noise.lines import column_medians
-from hsidenoise.noise.model.noise import NoiseModel
+from hsidenoise.noise.arrays import column_medians
+from hsidenoise.noise.covariance.pixels import Correlation
 from hsidenoise.threads import Pool, blocks
 
 MISSED_IMPULSES = 1.5  # impulses for each that stands alone
@@ -24,20 +24,20 @@ def _support(values: CubeArray, at: tuple[Array, ...], steps: list[tuple[int, in
             [(each >= 0) & (each < n) for each, n in zip(there, values.shape, strict=True)]
         )
         other = values[tuple(each * inside for each in there)]
-        # A repeated pixel is no second witness.
+        # A repeated pixel is no second piece of evidence.
         agreeing += inside & (other / own > AGREEMENT) & (other != own)
     return agreeing
 
 
 def lone_outliers(
-    values: CubeArray, far: CubeMask, noise: NoiseModel, common: PixelMask, pool: Pool
+    values: CubeArray, far: CubeMask, most: PerBand, correlation: Correlation, common: PixelMask, pool: Pool
 ) -> tuple[tuple[Array, ...], PerBand]:
     """The places of the outliers, `far`, that their neighbours in space do not share.
 
-    Also returns each band's share of impulses among the `common` pixels.
+    Also returns each band's share of impulses among the `common` pixels, which is at `most` the fit's.
     """
     rows, columns, bands = values.shape
-    down, across = (1 + sum(rho > SPREAD_IMPULSES for rho in lags) for lags in noise.correlation.lags)
+    down, across = (1 + sum(rho > SPREAD_IMPULSES for rho in lags) for lags in correlation.lags)
     in_space = [(i * down, j * across, 0) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]
 
     def count_support(run: slice) -> tuple[Array, ...]:
@@ -51,7 +51,7 @@ def lone_outliers(
     )
     # Features are outliers too, and must not pass for a sign of many impulses.
     alone = np.bincount(at[2][(beside < 2) & (along == 0) & common[at[0], at[1]]], minlength=bands)
-    share = np.minimum(noise.mixture.anywhere, (MISSED_IMPULSES * alone + 0.1) / max(common.sum(), 1))
+    share = np.minimum(most, (MISSED_IMPULSES * alone + 0.1) / max(common.sum(), 1))
     needed = 2 + (share * scipy.special.bdtrc(np.arange(1, 8)[:, None], 8, share / 2) > CHANCE_SUPPORT).sum(0)
     return tuple(each[beside < np.maximum(needed, 3)[at[2]]] for each in at), share
 

@@ -3,13 +3,15 @@
 import numpy as np
 import scipy
 
-from hsidenoise.cube import Array
-from hsidenoise.threads import blocks
+from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand
+from hsidenoise.noise.arrays import as_spectra, count_by_band, map_bands
+from hsidenoise.threads import Pool, blocks
 
 # A mode holds this many times more values than the levels next to it, which quantisation alone does not.
 MODE_RATIO = 3
 COARSE_STEP = 0.06  # with so few levels, as in photon counts, a mode on the lowest is no sign of clipping
 MAX_SORTED = 12_000  # about; values enough to show a mode
+MIN_LINES = 4  # rows and columns that a limit must show in, to be that of the whole band
 RUN = 13  # bands
 RUN_EVIDENCE = 14  # the log-likelihood that a run must gain over impulses
 
@@ -20,11 +22,8 @@ def level_step(levels: Array) -> float:
     if len(gaps) < 2:
         return 0.0
     multiples = gaps / gaps.min()
-    return (
-        float(gaps.min())
-        if np.abs(multiples - np.rint(multiples)).max() < 0.01 and np.median(multiples) < 1.5
-        else 0.0
-    )
+    is_grid = np.abs(multiples - np.rint(multiples)).max() < 0.01 and 2 * (multiples < 1.5).sum() > len(gaps)
+    return float(gaps.min()) if is_grid else 0.0
 
 
 def _band_limits(levels: Array, counts: Array) -> tuple[float, float]:
@@ -37,7 +36,11 @@ def _band_limits(levels: Array, counts: Array) -> tuple[float, float]:
         peak = int(counts[:tail].argmax())
         around = np.concatenate([counts[max(0, peak - 4) : peak], counts[peak + 1 : peak + 5]])
         # A mode with values beyond it must dwarf every level near it, as rounding alone never does.
-        least = MODE_RATIO * np.median(around) if peak == 0 else max(10 * around.max(), counts.sum() / 200)
+        least = (
+            MODE_RATIO * sorted(around)[len(around) // 2]
+            if peak == 0
+            else max(10 * around.max(), counts.sum() / 200)
+        )
         return float(levels[peak]) if counts[peak] >= least else np.nan
 
     low, high = lowest(levels, counts), lowest(levels[::-1], counts[::-1])
@@ -58,39 +61,59 @@ def _line_limits(band: Array, limit: float) -> Array | bool:
     return top & on_level[:, None]
 
 
-def _is_crossed(mode: Array, beyond: Array) -> bool:
-    """Whether values pass the mode in the very lines that hold it, so that nothing was clipped there."""
-    if not beyond.any():
-        return False
-    inside = beyond & mode.any(0) & mode.any(1, keepdims=True)
-    return bool(inside.any())
-
-
-def limit_sides(band: Array) -> tuple[Array, Array, float]:
-    """Sort out the repeated values of one band, in which NaN flags missing ones.
-
-    Returns −1 on a lower limit, +1 on an upper one and 0 elsewhere; a mask of scattered values
-    that share one level inside the limits, which only impulses do; and the step that values are rounded to.
-    """
+def _sides_in_band(band: Array, limits: Array) -> tuple[Array, Array]:
+    """As `limit_sides`, for a band whose lines may have limits of their own. NaN marks its missing values."""
     sides, stuck = np.zeros(band.shape, np.int8), np.zeros(band.shape, bool)
-    values = band[~np.isnan(band)] if np.isnan(band.max()) else band.ravel()
-    levels, counts = np.unique(values[:: len(values) // MAX_SORTED | 1], return_counts=True)
-    if (step := level_step(levels)) > COARSE_STEP:
-        return sides, stuck, step
-    for side, limit in zip((-1, 1), _band_limits(levels, counts), strict=True):
+    for side, limit in zip((-1, 1), limits, strict=True):
         if np.isnan(limit):
             continue
         mode, signed = band == limit, side * band
-        if not _is_crossed(mode, signed > side * limit):
-            sides[
-                mode | _line_limits(signed, side * limit) | np.transpose(_line_limits(signed.T, side * limit))
-            ] = side
+        # Where values pass the mode in the very lines that hold it, nothing was clipped there.
+        if not ((signed > side * limit) & mode.any(0) & mode.any(1, keepdims=True)).any():
+            of_rows, of_columns = (_line_limits(each, side * limit) for each in (signed, signed.T))
+            sides[mode | of_rows | np.transpose(of_columns)] = side
         elif (mode[1:, 1:] & mode[:-1, :-1]).sum() < 0.5 * mode.sum():
             stuck |= mode
-    return sides, stuck, step
+    return sides, stuck
 
 
-def steady_runs(on_level: Array, shares: Array) -> Array:
+def limit_sides(
+    cube: CubeArray, valid: CubeMask, extremes: tuple[PerBand, PerBand], pool: Pool
+) -> tuple[Array, CubeMask, PerBand]:
+    """Sort out the repeated values of a cube, whose bands lie between their `extremes`.
+
+    Returns −1 on a lower limit, +1 on an upper one and 0 elsewhere; a mask of scattered values that share one
+    level inside the limits, which only impulses do; and the step that each band is rounded to.
+    """
+    bands, some = cube.shape[2], np.flatnonzero(valid.any(2))
+    some = some[:: len(some) // MAX_SORTED | 1]
+    values = np.where(as_spectra(valid)[some], as_spectra(cube)[some], np.float32(np.inf)).T.copy()
+    values.sort()
+    limits, steps = np.full((2, bands), np.nan, np.float32), np.zeros(bands)
+    for band, ordered in enumerate(values):
+        ordered = np.append(ordered, np.float32(np.inf))
+        ends = np.flatnonzero(ordered[1:] != ordered[:-1])
+        levels, counts = ordered[ends], np.diff(ends, prepend=-1)
+        steps[band] = level_step(levels)
+        if steps[band] <= COARSE_STEP:
+            limits[:, band] = _band_limits(levels, counts)
+
+    # Most limits are their band's extreme all over the picture, and need no look at each line.
+    sides, needs_look = np.zeros(cube.shape, np.int8), np.zeros(bands, bool)
+    for side, limit, extreme in zip((-1, 1), limits, extremes, strict=True):
+        if not np.isnan(limit).all():
+            mode = (cube == limit) & valid
+            lines = np.minimum(mode.any(0).sum(0), mode.any(1).sum(0))
+            needs_look |= ~np.isnan(limit) & ((limit != extreme) | (lines < MIN_LINES))
+            sides += np.int8(side) * mode
+    stuck, others = np.zeros(cube.shape, bool), np.flatnonzero(needs_look)
+    pictures = map_bands(lambda each: each, cube, valid, others, pool)
+    for band, picture in zip(others.tolist(), pictures, strict=True):
+        sides[..., band], stuck[..., band] = _sides_in_band(picture, limits[:, band])
+    return sides, stuck, steps
+
+
+def _steady_runs(on_level: Array, shares: Array) -> Array:
     """Where a pixel holds a repeated value over more bands in a row than impulses would: black water, say.
 
     `on_level` is pixels × bands, and `shares` is each band's share of such values.
@@ -103,16 +126,20 @@ def steady_runs(on_level: Array, shares: Array) -> Array:
     return on_level & scipy.ndimage.maximum_filter1d(evidence > RUN_EVIDENCE, RUN, axis=1)
 
 
-def sort_out_runs(on_level: Array, valid: Array, shares: Array) -> tuple[tuple[Array, ...], Array, Array]:
-    """The pixels with suspiciously many repeated values; of those values, the ones that are signal; and of
-    those pixels, the lone ones that hold nothing else. `shares` is each band's share of them.
+def sort_out_runs(
+    on_level: CubeMask, valid: CubeMask, totals: PerBand
+) -> tuple[tuple[Array, ...], Array, Array]:
+    """Tell the values `on_level` that are signal, from those that are clipped or impulses.
+
+    Returns the pixels with suspiciously many such values; of those values, the ones that are signal; and of
+    those pixels, the lone ones that hold nothing else. `totals` are the numbers of valid values in the bands.
     """
     bands, counts = on_level.shape[2], on_level.view(np.uint8).sum(2, dtype=np.uint16)
     usual = float(np.median(counts))
     at = np.nonzero(counts > usual + max(4, 3 * usual**0.5))
-    scene = on_level[at]
+    scene, shares = on_level[at], count_by_band(on_level) / totals
     for run in blocks(len(scene), bands):
-        scene[run] = steady_runs(scene[run], shares)
+        scene[run] = _steady_runs(scene[run], shares)
     full = (counts[at] >= 0.98 * valid[at].sum(1)) & scene.any(1)
     company = (
         scipy.ndimage.convolve((counts > bands / 2).astype(int), np.ones((3, 3), int), mode="constant") - 1

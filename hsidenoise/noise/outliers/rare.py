@@ -1,4 +1,8 @@
-"""Pixels in which the model does not hold, such as those of a rare material."""
+"""Pixels in which the model does not hold, such as those of a rare material.
+
+A pixel is rare if its residual is larger than noise explains, or if it has a high leverage on the subspace.
+The outliers of a rare pixel may be its narrow spectral features, and are then *trusted* as signal.
+"""
 
 from typing import NamedTuple
 
@@ -34,13 +38,13 @@ def noise_limit(power: Array, bands: int) -> float:
 
 
 def _leverage(images: Array, present: PixelMask) -> Image:
-    """The share that each pixel has in the spectra that it is fitted with."""
+    """The diagonal of the hat matrix of a ridge regression on the eigen-images, which are uncorrelated."""
     power = np.square(images) * present[..., None]
     return power @ (1 / (power.sum((0, 1)) + present.sum())).astype(np.float32)
 
 
-def has_many_outliers(values: CubeArray, outliers: CubeMask) -> PixelMask:
-    """Where a residual has more than chance brings together, and a deep dip, which no spike has."""
+def _has_many_outliers(values: CubeArray, outliers: CubeMask) -> PixelMask:
+    """The pixels with more outliers than chance brings together, and a deep dip, which no spike has."""
     counts = outliers.sum(2, dtype=np.int32)
     many = (counts >= MIN_OUTLIERS) & (
         scipy.special.pdtrc(np.maximum(counts - 1, 0), counts.mean()) < FALSE_ALARMS**2
@@ -50,7 +54,11 @@ def has_many_outliers(values: CubeArray, outliers: CubeMask) -> PixelMask:
 
 
 def _crowded(hit: Array, rarity: Array) -> Array:
-    """The `hit` pixels among the rarest, as far down as hits are likeliest to crowd (Kulldorff 1997)."""
+    """The pixels that are `hit` by an outlier and lie in a cluster of such pixels, if there is one.
+
+    This is Kulldorff's (1997) scan statistic. The pixels are ranked by their `rarity`, and each cut of that
+    ranking is scored by the Poisson likelihood of two rates of hits, one above the cut and one below it.
+    """
     order = np.argsort(-rarity, kind="stable")
     hits, pixels = np.cumsum(hit[order]), np.arange(1, len(hit) + 1)
     inside, outside = hits / pixels, (hits[-1:] - hits) / np.maximum(len(hit) - pixels, 1)
@@ -61,11 +69,8 @@ def _crowded(hit: Array, rarity: Array) -> Array:
     return hit & (rarity >= rarity[order[np.where(is_crowd, likelihood, -np.inf).argmax()]])
 
 
-def find_rare(power: Image, images: Array, outliers: CubeMask, present: PixelMask) -> RarePixels:
-    """From the residual's mean square without outliers, the eigen-images, and the outliers.
-
-    Impulses and spikes fall anywhere. So where outliers crowd into the rare pixels, they are signal there.
-    """
+def _by_crowding(power: Image, images: Array, outliers: CubeMask, present: PixelMask) -> RarePixels:
+    """Impulses and spikes fall anywhere. So outliers that crowd into the rare pixels are signal there."""
     limit, leverage = noise_limit(power[present], outliers.shape[2]), _leverage(images, present)
     rare = (power > limit) | (leverage > min(ALONE, RARE_LEVERAGE * leverage[present].mean()))
     rare = scipy.ndimage.binary_dilation(rare, np.ones((3, 3)))
@@ -73,9 +78,17 @@ def find_rare(power: Image, images: Array, outliers: CubeMask, present: PixelMas
     expected = (hit & ~rare).sum() * rare.sum() / max((present & ~rare).sum(), 1)
     if (hit & rare).sum() <= MIN_EXCESS * expected + 2 * np.sqrt(expected):
         return RarePixels(rare, leverage > ALONE, limit)
-    # A faint share of a rare material may show in its outliers alone: beside the rarest pixels, or as several
-    # in the bands in which those have theirs.
+    # A pixel with a small share of a rare material may show it by its outliers alone. It joins the rare ones
+    # if it has several outliers, one of them in a band where theirs lie, or if it is nearly as unusual.
     others, inside, outside = present & ~rare, outliers[hit & rare].sum(0), outliers[hit & ~rare]
     rare[hit & ~rare] = (outside & (inside > outside.sum(0))).any(1) & (outside.sum(1) > 1)
     rare[others] |= _crowded(hit[others], scipy.ndimage.maximum_filter(leverage, 3)[others])
     return RarePixels(rare, rare, limit)
+
+
+def find_rare(
+    residual: CubeArray, power: Image, images: Array, outliers: CubeMask, present: PixelMask
+) -> RarePixels:
+    """From a `residual` of unit noise, its mean square without the `outliers`, and the eigen-images."""
+    rare, marked = _by_crowding(power, images, outliers, present), _has_many_outliers(residual, outliers)
+    return RarePixels(rare.mask | marked, rare.trusted | marked, rare.limit)

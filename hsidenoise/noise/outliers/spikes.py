@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray, Spectra
+from hsidenoise.cube import Array, CubeArray, CubeMask, PerBand, PixelMask, Spectra
 from hsidenoise.noise.neighbourhoods import mirrored
 from hsidenoise.threads import blocks
 
@@ -14,7 +14,7 @@ _REACH = range(-MAX_PIXELS_ACROSS, MAX_PIXELS_ACROSS + 1, 2)
 _RING = [(i, j) for i in _REACH for j in _REACH if MAX_PIXELS_ACROSS in (abs(i), abs(j))]
 
 
-def top_hat(spectra: Spectra, widest: int = MAX_BANDS) -> Spectra:
+def _top_hat(spectra: Spectra, widest: int = MAX_BANDS) -> Spectra:
     """What a morphological opening along the bands takes off: the peaks that are as narrow as a spike."""
     bands = spectra.shape[-1]
     width = 1 + min(widest, max(3, bands // 8))
@@ -29,7 +29,7 @@ def top_hat(spectra: Spectra, widest: int = MAX_BANDS) -> Spectra:
     return spectra - np.moveaxis(opened, 0, -1)
 
 
-def has_flank(residual: CubeArray, at: tuple[Array, ...]) -> Array:
+def _has_flank(residual: CubeArray, at: tuple[Array, ...]) -> Array:
     """Whether a neighbour shares each peak of a residual with unit noise. One alone is an impulse."""
     beside = [
         residual[*at[:axis], mirrored(at[axis] + step, length), *at[axis + 1 :]]
@@ -52,13 +52,13 @@ def find_spikes(
 
     def peaks_at(row: Array, column: Array) -> Spectra:
         if level is None:
-            return top_hat(np.maximum(cube[row, column], 0))
-        # A prediction has a side lobe on each side of a spike. Impulses leave pits in it, which are no
-        # ground.
+            return _top_hat(np.maximum(cube[row, column], 0))
+        # A prediction has a side lobe on each side of a spike, and so is two bands wider. It also has pits
+        # beside impulses, which are filled first, or else the ground between two would pass for a peak.
         spectra = cube[row, column] - level
         filled = spectra.copy()
         np.maximum(spectra[:, 1:-1], np.minimum(spectra[:, :-2], spectra[:, 2:]), out=filled[:, 1:-1])
-        return np.maximum(top_hat(filled, MAX_BANDS + 2) - (filled - spectra), 0)
+        return np.maximum(_top_hat(filled, MAX_BANDS + 2) - (filled - spectra), 0)
 
     found = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, bands), np.float32))]
     places = np.nonzero(suspects & (bands >= MIN_BANDS))
@@ -67,7 +67,7 @@ def find_spikes(
         peaks = peaks_at(row, column) / sigma
         pixel, band = np.nonzero(peaks > MIN_SPIKE_HEIGHT)
         if level is None:  # in a prediction, one value alone is a spike's side lobe
-            wide = has_flank(cube, (row[pixel], column[pixel], band))
+            wide = _has_flank(cube, (row[pixel], column[pixel], band))
             pixel, band = pixel[wide], band[wide]
         if not len(pixel):
             continue
@@ -86,3 +86,18 @@ def find_spikes(
         found.append((row, column, (core * peaks * sigma).astype(np.float32)))
     row, column, added = map(np.concatenate, zip(*found, strict=True))
     return (row, column), added
+
+
+def take_out_spikes(residual: CubeArray, outliers: CubeMask, suspects: PixelMask) -> PerBand:
+    """Clear the spikes from a `residual` of unit noise and from its `outliers`, and count them by band."""
+    bands = residual.shape[2]
+    # A peak in a rare material's pixel, which errs in most bands, is no outlier, and so no spike.
+    places = np.flatnonzero(outliers)
+    high = np.unravel_index(places[residual.take(places) > MIN_SPIKE_HEIGHT], residual.shape)
+    flanked, is_wide = np.zeros(suspects.shape, bool), _has_flank(residual, high)
+    flanked[high[0][is_wide], high[1][is_wide]] = True
+    at, added = find_spikes(residual, None, np.ones(bands), suspects & flanked)
+    residual[at] *= added == 0
+    outliers[at] &= added == 0
+    wide = (added > MIN_FLANK * added.max(1, keepdims=True)).sum(1) > 2  # the others may be impulses
+    return np.bincount(added[wide].argmax(1), minlength=bands)

@@ -20,19 +20,21 @@ from hsidenoise.pipeline.values import Block
 from hsidenoise.threads import blocks
 
 SQUARES_A_SIDE, SQUARE_EDGE = 3, 44
-LINE_PIXELS, PIECE_PIXELS = 512, 16  # of a line that are sampled, and how many of them in a row
+MAX_WHOLE_PIXELS = 25_000  # a scene that is hardly larger than its mosaic would be is taken whole
+PIECE_PIXELS = 16  # of a line, that are sampled in a row
 STRIP_OVERLAP, CLOSE = 8, 8
 
 
 @dataclass(frozen=True, kw_only=True)
 class SceneSampler:
-    """A `Sampler`. No sample is larger than a tile, so it fits into memory too."""
+    """A `Sampler`."""
 
     source: Reader
     live: BandMask
     job: Job
     places: tuple[tuple[int, int], ...]  # of valid pixels, spread over the scene
     tile_edges: tuple[int, int]
+    pixels: int  # the most that a sample may have, so that it fits into memory
     check: Callable[[], None] = lambda: None  # raises once the run cannot go on
     lock: threading.Lock = field(default_factory=threading.Lock)  # threads may sample side by side
 
@@ -104,7 +106,10 @@ class SceneSampler:
 
     @cached_property
     def _mosaic(self) -> Sample | None:
-        side = min(SQUARES_A_SIDE, max(1, math.isqrt(math.prod(self.tile_edges)) // (SQUARE_EDGE + 1)))
+        if math.prod(self.size) <= min(self.pixels, MAX_WHOLE_PIXELS):
+            whole = prepare(self.job, *self._read((slice(0, self.size[0]), slice(0, self.size[1]))))
+            return Sample(whole.cube, whole.gaps, whole.bands) if whole else None
+        side = min(SQUARES_A_SIDE, max(1, math.isqrt(self.pixels) // (SQUARE_EDGE + 1)))
         step, bands = SQUARE_EDGE + 1, int(self.live.sum())  # a missing line keeps the squares apart
         cube = np.zeros((side * step - 1, side * step - 1, bands), np.float32)
         gaps = np.ones(cube.shape, bool)
@@ -124,14 +129,14 @@ class SceneSampler:
         usable = cube.min(0).min(0) < cube.max(0).max(0)
         return Sample(cube.compress(usable, 2), gaps.compress(usable, 2), usable)
 
-    def strips(self, axis: int, bands: BandMask) -> Iterator[Sample]:
+    def strips(self, axis: int, bands: BandMask, pixels: int) -> Iterator[Sample]:
         length, lines = self.size[axis], self.size[1 - axis]
         if length <= self.tile_edges[axis]:
             return  # a tile sees these lines whole
         narrow = self._narrowed(bands)
-        pieces = max(1, min(length, LINE_PIXELS) // PIECE_PIXELS)
+        pieces = max(1, min(length, pixels) // PIECE_PIXELS)
         starts = np.linspace(0, length - PIECE_PIXELS, pieces).astype(int)
-        width = min(lines, max(4 * STRIP_OVERLAP, math.prod(self.tile_edges) // (pieces * PIECE_PIXELS)))
+        width = min(lines, max(4 * STRIP_OVERLAP, self.pixels // (pieces * PIECE_PIXELS)))
         count = max(1, math.ceil((lines - STRIP_OVERLAP) / max(width - STRIP_OVERLAP, 1)))
         for first in np.linspace(0, lines - width, count).astype(int):
             read = narrow._pieces(starts, slice(first, first + width), axis)

@@ -8,7 +8,15 @@ import numpy as np
 from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Window
 from hsidenoise.errors import HsiError
 from hsidenoise.models import MODELS, Problem, Solution, Step, check_installed
-from hsidenoise.noise import Bound, Findings, lines_at_a_glance, measure_noise, noise_bound
+from hsidenoise.noise import (
+    Bound,
+    Findings,
+    findings_of,
+    fit_tile,
+    lines_at_a_glance,
+    noise_bound,
+    random_part,
+)
 from hsidenoise.pipeline.task.job import Job, Outcome, TileResult
 from hsidenoise.pipeline.task.judge import Judgement, judge
 from hsidenoise.pipeline.task.prepare import Prepared, prepare
@@ -58,8 +66,9 @@ def _solve(job: Job, problem: Problem) -> Solution:
         missing = np.zeros(problem.cube.shape, bool) if problem.missing is None else problem.missing
         found = lines_at_a_glance(job.sampled, problem.cube, solution.cube, missing, problem.pool)
         return replace(solution, findings=found)
-    measured = measure_noise(problem.cube, problem.missing, problem.pool, signal=signal)
-    return replace(solution, findings=solution.findings or measured.findings, random=measured.random)
+    fit = fit_tile(problem.cube, problem.missing, problem.pool)
+    random = None if signal is None else random_part(fit, signal)
+    return replace(solution, findings=solution.findings or findings_of(fit), random=random)
 
 
 def _spread(

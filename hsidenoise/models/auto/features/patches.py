@@ -56,6 +56,7 @@ def patch_features(
     features = np.zeros(values.shape, np.float32)
     peaks = _peaks(values, present, lost_share, whitening)
     strictness = scan.strictness(np.array([each.significance for each in peaks]), int(present.sum()))
+    peaks = [each for each in peaks if each.significance >= each.windows.threshold(strictness)]
     for peak in peaks[: present.size // PIXELS_A_PATCH + 20]:
         taps = np.pad(peak.kernel, len(peak.kernel) // 2 + 2)  # a feature may reach well past its patch
         reach = len(taps) // 2

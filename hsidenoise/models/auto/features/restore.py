@@ -5,7 +5,7 @@ import numpy as np
 from hsidenoise.cube import Array, CubeArray, CubeMask
 from hsidenoise.models.auto.features import scan, shapes
 from hsidenoise.models.auto.features.patches import patch_features
-from hsidenoise.noise import NoiseModel, Residual, clip_in_place, without_impulses
+from hsidenoise.noise import Residual, Whitening, clip_in_place, without_impulses
 from hsidenoise.threads import Pool, blocks
 
 IMPULSE_EVIDENCE = 1.6  # 2 would be the likelihood ratio, but a false alarm on impulses costs far more
@@ -30,10 +30,10 @@ def without_faint_features(images: Array) -> Array:
 
 
 def find_features(
-    residual: Residual, valid: CubeMask, noise: NoiseModel, lost_share: float, pool: Pool
+    residual: Residual, valid: CubeMask, whitening: Whitening, lost_share: float, pool: Pool
 ) -> CubeArray:
     """The significant part of `residual`, which is used up."""
-    values, present, whitening = residual.values, np.asarray(valid.any(2)), noise.whitening.standardised()
+    values, present = residual.values, np.asarray(valid.any(2))
     rare, windows = residual.rare, scan.band_windows(values.shape[2])
     allowance = np.float32(windows.null(values, present, 1, lost_share)[1])
     features, strictness = patch_features(values, present & ~rare.mask, lost_share, whitening)
@@ -52,7 +52,7 @@ def find_features(
             )
             shaped = shapes.shrink_spectra(spectra) * significant[found][:, None]
             power = np.square(whitening.apply(spectra - shaped)).mean(1, keepdims=True)
-            # The floor: what noise cannot explain goes back, by James and Stein's (1961) factor.
+            # Of the rest, the part that noise cannot explain goes back too (James and Stein 1961).
             features[run][found] += spectra - (spectra - shaped) * rare.limit / np.maximum(power, rare.limit)
 
     pool.map(in_pixels, blocks(len(values), values[0].size))

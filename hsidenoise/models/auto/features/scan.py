@@ -17,7 +17,7 @@ import numpy as np
 import scipy.special
 
 from hsidenoise.cube import Array, CubeArray, PixelMask, Spectra
-from hsidenoise.noise import MAD
+from hsidenoise.noise import MAD, some_pixels
 from hsidenoise.threads import blocks
 
 FALSE_ALARMS = 2e-3  # for each pixel, under Gaussian noise, at most
@@ -27,54 +27,38 @@ MAX_STEP, MAX_LOCAL_VARIANCE = 3.0, 3.0
 STRETCHES = 6  # of the spectrum; the loudest third of them may hold the feature itself
 OCTAVES = 3  # of patches past the smallest: from 7 pixels to about 30, 60, 130, 230 and 550
 SIZES = 7  # of patches, a pixel included, which share the false alarms equally
-NARROW, WINDOW_RATIO, OVERLAP = 3, 2.3, 3  # bands; between sizes of windows; windows that hold a band
+BLOCKS = 3  # of bands, that make a window
 
 NULL_PATCHES, NULL_QUANTILE = 600, 0.75  # a higher quantile would hold the features themselves
 # The thresholds lie much further out than this share, and a long tail's excess grows with the distance
 # squared.
 TAIL, TAIL_POWER = 1e-3, 3.0
 CAUTION, MAX_CAUTION = 3.0, 1.35
-BAND_GROUP = 50
 TAPS = np.array([1, 2, 1], np.float32)
 
 
-def _banded(weights: Array) -> list[tuple[slice, Array]]:
-    """Bands × windows, as a few products that each leave out the bands where all their windows are 0."""
-    first, size = (weights != 0).argmax(0), (weights != 0).sum(0)
-    groups, found = np.where(size > BAND_GROUP // 2, -1, first // BAND_GROUP), []
-    for group in np.unique(groups):
-        chosen = groups == group
-        part = slice(first[chosen].min(), (first + size)[chosen].max())
-        found.append((part, np.ascontiguousarray(weights[part, chosen].T, np.float32)))
-    return found
+def _in_local_noise(spectra: Spectra) -> Spectra:
+    """Each spectrum over its own noise level, which the steps between its bands show."""
+    steps = np.minimum(np.square(np.diff(spectra)), np.float32(2 * MAX_STEP**2))
+    stretches = np.array_split(steps, min(STRETCHES, steps.shape[1]), axis=1)
+    quiet = np.sort([each.mean(1) for each in stretches], axis=0)[: -(-2 * len(stretches) // 3)]
+    return spectra / np.sqrt(np.clip(quiet.mean(0) / 2, 1, MAX_LOCAL_VARIANCE))[:, None]
 
 
 @dataclass(frozen=True)
 class Windows:
-    """Windows of bands, with each statistic's threshold. The narrowest are too many for a matrix."""
+    """The windows of `BLOCKS` neighbouring blocks of 1, 2, 4, … bands, and their statistics' thresholds."""
 
-    members: Array  # bands × wider windows, of ones
-    sum_limit: float  # for one band
-    narrow_energy_limit: float
-    energy_limits: Array
+    bands: int
+    sizes: tuple[int, ...]
+    sum_limit: float
+    energy_limits: tuple[float, ...]  # for each size
 
     @cached_property
     def usual(self) -> float:
         """The upper quartile of the significance of unit Gaussian noise."""
-        noise = np.random.default_rng(0).standard_normal((NULL_PATCHES, len(self.members)), np.float32)
-        return float(np.quantile(self.significance(noise), NULL_QUANTILE))
-
-    @cached_property
-    def _matrices(self) -> tuple[Array, list[tuple[slice, Array]], list[tuple[slice, Array]]]:
-        """For the mean over each stretch, and for each window's two statistics over their thresholds."""
-        bands, sizes = len(self.members), self.members.sum(0)
-        count = min(STRETCHES, bands - 1)
-        stretches = np.arange(bands - 1) * count // (bands - 1) == np.arange(count)[:, None]
-        return (
-            (stretches / stretches.sum(1, keepdims=True)).astype(np.float32),
-            _banded(self.members / np.sqrt(sizes * self.sum_limit)),
-            _banded(self.members / (self.energy_limits - sizes)),
-        )
+        noise = np.random.default_rng(0).standard_normal((NULL_PATCHES, self.bands), np.float32)
+        return float(np.quantile(self._largest(_in_local_noise(noise)), NULL_QUANTILE))
 
     def null(
         self, sums: CubeArray, present: PixelMask, least: float, lost_share: float
@@ -85,19 +69,16 @@ class Windows:
         the long tails of clipped values and of photon counts all widen it. The `lost_share` of values, as
         impulses or on a limit, lengthens the tails beyond what it shows.
         """
-        some = sums[tuple(each[:: len(each) // NULL_PATCHES | 1] for each in np.nonzero(present))]
+        some = sums[some_pixels(present, NULL_PATCHES)]
         if not some.any():
             return least, least
         ordered = np.sort(some, axis=None)  # far quicker than NumPy's quantiles
         sizes = np.sort(np.abs(ordered[ordered != 0]))
         scale = max(least, float(sizes[len(sizes) // 2]) / MAD)
-        usual = float(np.quantile(self.significance(some / np.float32(scale)), NULL_QUANTILE))
+        usual = float(np.quantile(self._largest(_in_local_noise(some / np.float32(scale))), NULL_QUANTILE))
         # Noise is symmetric, and features seldom are, so the shorter tail is the noise's.
-        tail = (
-            min(abs(ordered[far := int(TAIL * len(ordered))]), abs(ordered[-1 - far]))
-            / scale
-            / -scipy.special.ndtri(TAIL)
-        )
+        far = int(TAIL * len(ordered))
+        tail = min(abs(ordered[far]), abs(ordered[-1 - far])) / scale / -scipy.special.ndtri(TAIL)
         caution = min(1 + CAUTION * lost_share, MAX_CAUTION)
         return scale, scale * max(1.0, np.sqrt(usual / self.usual), tail**TAIL_POWER) * caution
 
@@ -105,29 +86,37 @@ class Windows:
         """The significance that is `strictness` times less likely by chance than 1 is."""
         return 1 + 2 * float(np.log(strictness)) / self.sum_limit
 
+    def _largest(self, spectra: Spectra, single_bands: bool = True) -> Array:
+        """For each spectrum, its largest statistic over that statistic's threshold."""
+        best, sizes = np.empty(len(spectra), np.float32), np.array(self.sizes, np.float32)[:, None]
+        for run in blocks(len(spectra), self.bands):
+            # The values and their squares, with the bands first so that maxima run over whole rows.
+            both = np.empty((2, self.bands, len(best[run])), np.float32)
+            both[0] = spectra[run].T
+            single = np.square(both[0], out=both[1]).max(0) * single_bands
+            both[1] -= 1
+            extremes = np.empty((len(sizes), 3, len(single)), np.float32)
+            for found in extremes:
+                if both.shape[1] > BLOCKS:
+                    windows = both[:, :-2] + both[:, 1:-1]
+                    windows += both[:, 2:]
+                else:
+                    windows = both.sum(1, keepdims=True)
+                found[:2], found[2] = windows.max(1), -windows[0].min(0)
+                both[:, :-1:2] += both[:, 1::2]  # the blocks for the next size are twice as wide
+                both = both[:, ::2]
+            sums = np.maximum((np.square(extremes[:, ::2].max(1)) / sizes).max(0), single) / self.sum_limit
+            energies = extremes[:, 1] / (np.array(self.energy_limits, np.float32)[:, None] - sizes)
+            best[run] = np.maximum(sums, energies.max(0))
+        return best
+
     def significance(self, spectra: Spectra, *, single_bands: bool = True) -> Array:
-        """For each spectrum of unit noise, its largest statistic over the threshold: significant above 1."""
-        bands, (stretches, for_sums, for_energies) = spectra.shape[-1], self._matrices
-        flat = spectra.reshape(-1, bands)
-        best = np.empty(len(flat), np.float32)
-        for run in blocks(len(flat), bands, 1 << 16):
-            values = np.ascontiguousarray(flat[run].T)  # so that maxima run over whole rows
-            steps = np.square(values[1:] - values[:-1])
-            np.minimum(steps, np.float32(2 * MAX_STEP**2), out=steps)
-            local = np.sort(stretches @ steps, axis=0)[: -(-2 * len(stretches) // 3)].mean(0) / 2
-            values /= np.sqrt(np.clip(local, 1, MAX_LOCAL_VARIANCE))
-            excess = np.square(values)
-            excess -= 1
-            narrow_sum, narrow_excess = (each[:-2] + each[1:-1] + each[2:] for each in (values, excess))
-            statistics = [
-                np.square(narrow_sum, out=narrow_sum).max(0) / (NARROW * self.sum_limit),
-                narrow_excess.max(0) / (self.narrow_energy_limit - NARROW),
-                *(np.square(matrix @ values[part]).max(0) for part, matrix in for_sums),
-                *((matrix @ excess[part]).max(0) for part, matrix in for_energies),
-            ]
-            if single_bands:
-                statistics.append((excess.max(0) + 1) / self.sum_limit)
-            best[run] = np.max(statistics, axis=0)
+        """For each spectrum of unit noise. It is above 1 where the spectrum holds a feature."""
+        flat = spectra.reshape(-1, self.bands)
+        best = self._largest(flat, single_bands)
+        # A higher noise level can only lower it, so only the few that pass need to have theirs measured.
+        if (passes := best > 1).any():
+            best[passes] = self._largest(_in_local_noise(flat[passes]), single_bands)
         return best.reshape(spectra.shape[:-1])
 
 
@@ -147,23 +136,13 @@ def band_windows(bands: int, kernel: Array | None = None) -> Windows:
 
 @lru_cache(2 * SIZES)  # every tile needs the same
 def _windows(bands: int, patches: float) -> Windows:
-    spans, size = list[tuple[int, int]](), NARROW
-    while not spans or size < bands:
-        size = min(round(WINDOW_RATIO * size), bands)
-        starts = np.linspace(0, bands - size, 1 + -(-OVERLAP * (bands - size) // size)).round().astype(int)
-        spans += [(start, start + size) for start in np.unique(starts)]
-    first, stop = np.array(spans).T
-    numbers, tests = np.arange(bands)[:, None], (2 * len(spans) + 3 * bands) * patches * SIZES
-    single, narrow, energy = (
-        scipy.special.chdtri(n, FALSE_ALARMS / tests) for n in (1, NARROW, stop - first)
-    )
-    members = ((first <= numbers) & (numbers < stop)).astype(np.float32)
-    return Windows(
-        members,
-        float(single),
-        float(narrow),
-        energy.astype(np.float32),
-    )
+    sizes = [min(BLOCKS, bands)]
+    while sizes[-1] < bands:
+        sizes.append(min(2 * sizes[-1], bands))
+    # Each statistic has about two windows for each band, and single bands are tested too.
+    chance = FALSE_ALARMS / (5 * bands * patches * SIZES)
+    limits = scipy.special.chdtri(sizes, chance).tolist()
+    return Windows(bands, tuple(sizes), float(scipy.special.chdtri(1, chance)), tuple(limits))
 
 
 def _smoothed(cube: CubeArray, stride: int) -> CubeArray:

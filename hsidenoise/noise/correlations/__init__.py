@@ -1,1 +1,0 @@
-"""Measuring how noise correlates among the bands and among the pixels."""

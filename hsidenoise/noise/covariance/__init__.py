@@ -1,0 +1,1 @@
+"""How the random noise is correlated, among the bands and among the pixels."""

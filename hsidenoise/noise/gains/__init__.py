@@ -1,1 +1,0 @@
-"""Gains that all bands share, as from dust on the slit, two read-out chains or a flickering lamp."""

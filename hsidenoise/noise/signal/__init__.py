@@ -1,0 +1,1 @@
+"""The spectral subspace of the signal, and first predictions of each value."""
