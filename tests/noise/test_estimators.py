@@ -12,6 +12,7 @@ from hsidenoise.noise.covariance.bands import noise_covariance
 from hsidenoise.noise.covariance.detail import measure_detail
 from hsidenoise.noise.covariance.determined import find_determined
 from hsidenoise.noise.covariance.pixels import measure_correlation
+from hsidenoise.noise.lines import shared_stripes as shared
 from hsidenoise.noise.lines.elements import column_gains, dead_columns, noisy_columns
 from hsidenoise.noise.lines.offsets import first_offsets, median_errors, stripe_offsets
 from hsidenoise.noise.lines.profiles import leftover_offsets

@@ -34,6 +34,13 @@ def test_one_more_iteration_changes_neither_the_loss_nor_the_error(sigma, share)
     np.testing.assert_allclose(tile.sigma, sigma, rtol=0.2)
 
 
+@pytest.mark.parametrize("seed", [0, 1, 6])
+def test_no_pixel_of_a_quiet_cube_stays_stuck_on_its_first_guess(seed):
+    clean = noisy_pair(seed=seed)[0]
+    tile = fit_tile(degrade(clean, 0.001, 0.005, seed=seed), None, Pool())
+    assert (tile.estimate - clean).std(2).max() < 0.002
+
+
 def test_a_prediction_leaves_out_a_value_that_its_estimate_follows():
     """The band has smooth detail that no other one shows, and so a leverage near 1."""
     detail = 0.1 * scene(64, 60, 1, seed=5)[..., 0]

@@ -5,17 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from hsidenoise.cube import Array
+from hsidenoise.cube import Array, Image
 from hsidenoise.models.auto.features import without_faint_features
 from hsidenoise.models.auto.loadings import refined_loadings
 from hsidenoise.models.auto.patches import Pass, filter_images
 from hsidenoise.noise import (
     MANY_LOST,
+    PATCH,
     ImageFilter,
     TileFit,
     filter_in_subspace,
     iterate,
     mirror_sources,
+    neighbourhoods,
     rebuild,
 )
 
@@ -31,6 +33,15 @@ LARGE_SCENE = 100_000  # pixels, from which the quick passes are used, whatever 
 FEW_BANDS = 32  # so few cannot predict each other well enough, and need their neighbours in space
 FAINT_RANK, FAINT_EDGE = 3, 5  # a scene with so few eigen-images is faint, and needs larger patches
 LEADING = 24  # the eigen-images that get the piloted passes
+
+
+def _without_noisy_pixels(images: Array, ratio: Image) -> Array:
+    """A group of patches has one noise level, so single noisy pixels are first drawn to their neighbours."""
+    at, images = np.nonzero(ratio > 1), images.copy()
+    around = neighbourhoods(images, at, PATCH[1:])
+    prior, variance = np.median(around, axis=1), 2 * around.var(1)
+    images[at] = prior + (images[at] - prior) * variance / (variance + ratio[at][:, None])
+    return images
 
 
 def _filter_in_space(passes: tuple[Pass, ...], tile: TileFit, pilot: Array) -> tuple[Array, Array]:
@@ -50,7 +61,7 @@ def _filter_in_space(passes: tuple[Pass, ...], tile: TileFit, pilot: Array) -> t
             )
         return filtered, factors
 
-    images = tile.images
+    images = _without_noisy_pixels(tile.images, tile.noisy_pixels)
     if not tile.present.all():
         sources = mirror_sources(tile.present)
         images, pilot = images[sources], pilot[sources]

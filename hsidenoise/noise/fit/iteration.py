@@ -24,7 +24,6 @@ from hsidenoise.noise.outliers.flags import impulses_on_limits
 from hsidenoise.noise.outliers.likelihood import Likelihood, Posterior, pixel_variance
 from hsidenoise.noise.outliers.mixture import Statistics, refit, refit_gain
 from hsidenoise.noise.records import MANY_LOST, ImageFilter, TileFit
-from hsidenoise.noise.signal.projection import MAX_SQUARE, capped_squares, robust_projection
 from hsidenoise.noise.signal.subspace import SUM_EDGE, find_subspace, is_supported
 from hsidenoise.noise.variance.level import MIN_SIGMA
 from hsidenoise.threads import blocks
@@ -37,14 +36,12 @@ WHITENING_ERROR = 0.5  # by which a measured correlation among bands may lift th
 MAX_UPWEIGHT = 1.5  # the values that a band is taken to have, over those that it has
 MIN_INFORMATION, MIN_EFFICIENCY = 0.02, 0.2  # a longer step than these give would overshoot
 STATISTICS_PIXELS = 14_000  # at least; they give a standard deviation to 0.6%
-MAX_REPROJECTED = 0.02  # of the pixels
 PATTERN_TAIL = 4.0  # standard deviations
 MAX_DROPPED = 1.0  # of a band's noise variance, that dropped directions may hold without a new search
 
 
 def iterate(tile: TileFit, image_filter: ImageFilter | None = None) -> None:
     update(tile, image_filter)
-    _reproject(tile)
     observe(tile)
 
 
@@ -118,25 +115,6 @@ def rebuild(tile: TileFit, loadings: Array) -> None:
 
     tile.pool.map(build, row_blocks(tile.cube))
     tile.watch(tile.iterations, tile.estimate)
-
-
-def _reproject(tile: TileFit) -> None:
-    """Predict the pixels with the most outliers anew, where that fits them better.
-
-    A pixel that was first guessed wrong, as at a corner, has its good values taken for impulses. Those then
-    have no say in its next prediction, so it would stay wrong.
-    """
-    counts = tile.outlier_counts
-    at = np.nonzero(counts > max(2 * np.median(counts) + 1, np.quantile(counts, 1 - MAX_REPROJECTED)))
-    values = tile.cube[at] - tile.offsets[0][at[1]] - tile.offsets[1][at[0]]
-    if tile.pattern is not None:
-        values -= tile.pattern[at]
-    plain, old = tile.flags.valid[at] & (tile.flags.sides[at] == 0), tile.prediction[at]
-    new = robust_projection(values, plain, tile.subspace)[0]
-    before, after = (
-        capped_squares(values - each, plain, tile.mixture.variance).sum(1) for each in (old, new)
-    )
-    tile.prediction[at] = np.where((after < before - MAX_SQUARE)[:, None], new, old)
 
 
 def judge_rows(tile: TileFit, likelihood: Likelihood, rows: slice) -> Posterior:

@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hsidenoise.cube import BandMask, CubeArray, CubeMask, PerBand
-from hsidenoise.noise.arrays import MAD, some_pixels
-from hsidenoise.noise.bound.regression import spectral_errors
+from hsidenoise.noise.arrays import some_pixels
 from hsidenoise.noise.bound.structure import noise_bound
 from hsidenoise.noise.covariance.determined import Determined
 from hsidenoise.noise.findings import Findings, chance_of_stripe
-from hsidenoise.noise.fit.iteration import iterate
-from hsidenoise.noise.fit.stages import first_fit
+from hsidenoise.noise.fit.stages import finish_fit, first_fit
 from hsidenoise.noise.fit.start import new_tile
 from hsidenoise.noise.records import Detector, SceneFit, TileFit
 from hsidenoise.noise.variance.level import MIN_SIGMA, NoiseLevel
@@ -20,8 +18,6 @@ from hsidenoise.threads import Pool
 
 SAMPLE_PIXELS = 4000
 PATTERN_PIXELS = 10_000  # a smaller sample may miss a pattern that a tile would show
-SUMMARY_ITERATIONS = 3
-LEAST_OF_REGRESSION = 0.5
 
 
 def _signal_variance(tile: TileFit) -> PerBand:
@@ -89,16 +85,6 @@ class NoiseSummary(NamedTuple):
         return float(f"{self.sigma.mean():.3g}")  # as reports state it
 
 
-def _least_sigma(tile: TileFit) -> PerBand:
-    """A lower limit, from the error of a regression of each band on the others (Roger and Arnold 1996).
-
-    The fit can take a band's noise for a direction of the signal, and its σ then falls to nothing. A
-    regression cannot. Its error has some of the other bands' noise too, so only a share of it counts.
-    """
-    errors = spectral_errors(tile.observation[tile.present][:, None], np.arange(tile.cube.shape[2]))
-    return LEAST_OF_REGRESSION * np.median(np.abs(errors[:, 0]), axis=0) / MAD
-
-
 def summarise_noise(cube: CubeArray, missing: CubeMask, pool: Pool) -> NoiseSummary:
     """From a sample of a scene. The published models know no patterns or correlations, so none are fitted.
 
@@ -106,10 +92,9 @@ def summarise_noise(cube: CubeArray, missing: CubeMask, pool: Pool) -> NoiseSumm
     """
     tile = new_tile(cube, missing if missing.any() else None, pool)
     first_fit(tile)
-    for _ in range(SUMMARY_ITERATIONS):
-        iterate(tile)
+    finish_fit(tile)
     found, bound = findings_of(tile), noise_bound(cube, missing)
-    variance = np.maximum(found.sigma, _least_sigma(tile)) ** 2
+    variance = found.sigma**2
     sigma = np.maximum(np.sqrt(bound.capped(variance) if bound else variance), MIN_SIGMA)
     shares = found.impulse_share + found.striped_columns.mean(0) + found.striped_rows.mean(0)
     # In a band on a coarser grid, the edges of the repeated pixels pass for impulses and stripes.

@@ -17,6 +17,7 @@ from hsidenoise.noise.records import MANY_LOST, TileFit
 
 FLANK = 2  # bands beside a spike
 PATTERN_LEFT = 0.2  # of a pattern's amplitude, at worst
+STRONG_PATTERN = 3.0  # standard deviations of the noise
 GAP_REACH = 0.5  # band ranges; what a gap hides may lie outside the values that were seen
 FEATURE_VARIANCE = 0.15  # of a restored value, over its square
 
@@ -38,12 +39,32 @@ class Residual:
         return replace(findings, spikes=self.spikes, impulse_share=findings.impulse_share - unfounded)
 
 
+def _pattern_left(tile: TileFit) -> PerBand:
+    """The variance that is left of the patterns, over the noise's. None is ever taken out exactly."""
+    power = sum(each.level**2 for each in tile.patterns if each.removed)
+    return (power * (PATTERN_LEFT / tile.whitening.sigma) ** 2).astype(np.float32)
+
+
 def _spread(tile: TileFit, likelihood: Likelihood, signal: CubeArray, rows: slice) -> Array:
     """The standard deviation of each value's residual, over that of its band."""
     relative = likelihood.relative_variance(signal[rows], tile.noise_map[rows])
-    if levels := [each.level for each in tile.patterns if each.removed]:  # none is ever taken out exactly
-        relative = relative + np.square(PATTERN_LEFT * np.array(levels) / tile.whitening.sigma).sum(0, "f4")
-    return np.sqrt(relative)
+    return np.sqrt(relative + _pattern_left(tile) if tile.patterns else relative)
+
+
+def _take_out_stripes(tile: TileFit, values: CubeArray, outliers: CubeMask) -> None:
+    """In a band with strong stripes, clear all of the residual that may be a piece of one.
+
+    The strongest pieces passed for outliers, so the pattern lacks them, and they would return as features.
+    """
+    assert tile.pattern is not None
+    left = _pattern_left(tile)
+    for band in np.flatnonzero(left > (STRONG_PATTERN * PATTERN_LEFT) ** 2):
+        strongest = (
+            np.abs(tile.pattern[..., band]).max() / tile.whitening.sigma[band] / np.sqrt(1 + left[band])
+        )
+        kept = np.abs(values[..., band]) > 2 * strongest
+        values[..., band] *= kept
+        outliers[..., band] &= kept
 
 
 def standardised_residual(tile: TileFit) -> Residual:
@@ -78,6 +99,8 @@ def standardised_residual(tile: TileFit) -> Residual:
     del tile.prediction, tile.observation
     far = outliers & tile.flags.plain
     rare = find_rare(values, power, tile.images, far, tile.present)
+    if tile.pattern is not None:
+        _take_out_stripes(tile, values, far)
     spikes = take_out_spikes(values, far, ~rare.trusted)
     common = tile.present & ~rare.mask
     lone, share = lone_outliers(values, far, tile.mixture.anywhere, tile.correlation, common, tile.pool)

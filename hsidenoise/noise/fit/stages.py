@@ -21,7 +21,7 @@ from hsidenoise.noise.fit.lines import (
     remove_leftover_offsets,
     remove_patterns,
 )
-from hsidenoise.noise.fit.start import guess_anew, new_tile
+from hsidenoise.noise.fit.start import guess_anew, mend_stuck_pixels, new_tile
 from hsidenoise.noise.lines.pattern import Stripes
 from hsidenoise.noise.records import ImageFilter, SceneFit, TileFit, Watcher
 from hsidenoise.threads import Pool
@@ -30,14 +30,15 @@ TOLERANCE = 0.005  # in nats a value; the loss falls by so much when the errors 
 MAX_ITERATIONS = 6
 
 
-def minimise(tile: TileFit, most: int = MAX_ITERATIONS) -> None:
-    """Iterate until the loss has stopped falling.
+def _has_converged(tile: TileFit) -> bool:
+    """The loss can also rise, when the subspace gains or loses directions. That is no minimum either."""
+    return abs(tile.decrease) < TOLERANCE
 
-    The loss can also rise for one iteration, when the subspace gains or loses directions. That is no minimum
-    either, so the fit goes on.
-    """
+
+def minimise(tile: TileFit, most: int = MAX_ITERATIONS) -> None:
+    """Iterate until the loss has stopped falling."""
     for _ in range(most):
-        if abs(tile.decrease) < TOLERANCE:
+        if _has_converged(tile):
             return
         iterate(tile)
 
@@ -52,7 +53,10 @@ def first_fit(tile: TileFit) -> None:
         observe(tile, is_rough=True)
     ignore_noisy_lines(tile)
     bridge_gaps(tile)
-    minimise(tile, 1)
+    if not _has_converged(tile):
+        update(tile)
+        mend_stuck_pixels(tile)
+        observe(tile)
 
 
 def _measure_correlations(tile: TileFit) -> None:
@@ -78,6 +82,12 @@ def _remove_stripes(tile: TileFit, scene: SceneFit | None) -> None:
     iterate(tile)
 
 
+def finish_fit(tile: TileFit) -> None:
+    if tile.iterations:  # the errors are now smaller, and show the noise better
+        map_noise(tile, is_rough=False)
+    minimise(tile)
+
+
 def fit_tile(
     cube: CubeArray,
     missing: CubeMask | None,
@@ -98,7 +108,5 @@ def fit_tile(
     if scene is None:
         _measure_correlations(tile)
     _remove_stripes(tile, scene)
-    if tile.iterations:  # the errors are now smaller, and show the noise better
-        map_noise(tile, is_rough=False)
-    minimise(tile)
+    finish_fit(tile)
     return tile

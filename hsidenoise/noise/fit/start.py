@@ -33,6 +33,7 @@ from hsidenoise.threads import Pool
 SAMPLE_PIXELS = 4000
 MIN_GUESSED_SIGMA = 0.01  # of a band's range; a guess that is too high recovers sooner than one too low
 MAX_MISFIT = 1.8  # of a band's mean squared error, over the one that the scene's noise would give
+MAX_REPROJECTED = 0.02  # of the pixels
 MIN_COUNT_SIGMA = 0.03  # of a band's range; a thousand photons at the top of it would give that
 
 
@@ -182,3 +183,22 @@ def guess_anew(tile: TileFit) -> None:
     start = _guess(tile.cube, tile.flags, tile.correlation.strides, tile.pool)
     tile.prediction, tile.mixture, tile.subspace, tile.leverage, tile.offsets = start
     tile.estimate[...] = tile.prediction
+
+
+def mend_stuck_pixels(tile: TileFit) -> None:
+    """Predict the pixels with the most outliers anew, where that fits them better.
+
+    A pixel that was first guessed wrong, as at a corner, has its good values taken for impulses. Those then
+    have no say in its next prediction, so it would stay wrong.
+    """
+    counts = tile.outlier_counts
+    at = np.nonzero(counts > max(2 * np.median(counts) + 1, np.quantile(counts, 1 - MAX_REPROJECTED)))
+    values = tile.cube[at] - tile.offsets[0][at[1]] - tile.offsets[1][at[0]]
+    if tile.pattern is not None:
+        values -= tile.pattern[at]
+    plain, old = tile.flags.valid[at] & (tile.flags.sides[at] == 0), tile.prediction[at]
+    new = robust_projection(values, plain, tile.subspace)[0]
+    before, after = (
+        capped_squares(values - each, plain, tile.mixture.variance).sum(1) for each in (old, new)
+    )
+    tile.prediction[at] = np.where((after < before - MAX_SQUARE)[:, None], new, old)
