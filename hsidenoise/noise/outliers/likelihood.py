@@ -48,7 +48,7 @@ class Likelihood:
         )
         self.sigma = along_row(np.sqrt(mixture.variance), columns)
         self.odds = along_row(mixture.impulse_odds, columns)
-        self.threshold = np.clip(np.sqrt(-2 * np.log(self.odds)), *OUTLIER_LIMITS)
+        self.threshold = np.sqrt(np.clip(-2 * np.log(self.odds), *np.square(OUTLIER_LIMITS, dtype="f4")))
         self.limit_odds = (np.array([mixture.low, mixture.high]) / inliers).astype(np.float32)
         self.beyond_one = (BEYOND_ONE + (1 - BEYOND_ONE) * mixture.anywhere).astype(np.float32)
 

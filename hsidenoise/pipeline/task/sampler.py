@@ -106,9 +106,13 @@ class SceneSampler:
 
     @cached_property
     def _mosaic(self) -> Sample | None:
-        if math.prod(self.size) <= min(self.pixels, MAX_WHOLE_PIXELS):
-            whole = prepare(self.job, *self._read((slice(0, self.size[0]), slice(0, self.size[1]))))
-            return Sample(whole.cube, whole.gaps, whole.bands) if whole else None
+        is_small = math.prod(self.size) <= min(self.pixels, MAX_WHOLE_PIXELS)
+        sample = next(replace(self, tile_edges=self.size).parts(), None) if is_small else self._side_by_side()
+        if not sample or not (varies := sample.cube.min(0).min(0) < sample.cube.max(0).max(0)).any():
+            return None
+        return Sample(sample.cube.compress(varies, 2), sample.missing.compress(varies, 2), varies)
+
+    def _side_by_side(self) -> Sample | None:
         side = min(SQUARES_A_SIDE, max(1, math.isqrt(self.pixels) // (SQUARE_EDGE + 1)))
         step, bands = SQUARE_EDGE + 1, int(self.live.sum())  # a missing line keeps the squares apart
         cube = np.zeros((side * step - 1, side * step - 1, bands), np.float32)
@@ -126,8 +130,7 @@ class SceneSampler:
             each[between] = each[SQUARE_EDGE - 1 : -1 : step]
         if holes.any():
             fill_gaps(cube, gaps)
-        usable = cube.min(0).min(0) < cube.max(0).max(0)
-        return Sample(cube.compress(usable, 2), gaps.compress(usable, 2), usable)
+        return Sample(cube, gaps, np.ones(bands, bool))
 
     def strips(self, axis: int, bands: BandMask, pixels: int) -> Iterator[Sample]:
         length, lines = self.size[axis], self.size[1 - axis]
