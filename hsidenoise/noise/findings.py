@@ -15,7 +15,10 @@ MIN_SIGMAS, MIN_OFFSET = 0.5, 0.005  # a smaller stripe is too faint to see
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """Levels are in the units of the cube. What does not apply is zero."""
+    """Levels are in the units of the cube, and what does not apply is zero.
+
+    Every array has the bands as its last axis. One whose name ends in `columns` or `rows` is lines × bands.
+    """
 
     sigma: PerBand
     signal: PerBand  # the variance that the other values predict

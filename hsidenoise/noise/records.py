@@ -83,7 +83,7 @@ Watcher = Callable[[int, CubeArray], None]  # is given the number of each iterat
 
 @dataclass(kw_only=True)
 class TileFit:
-    """What holds for one tile. The steps in `fit/` change it in place, and other code only reads it.
+    """What holds for one tile. The steps in `fit/` change it in place, and `auto` then finishes it.
 
     Lists of two are for the columns and then for the rows.
     """
@@ -102,7 +102,7 @@ class TileFit:
     # The signal.
     estimate: CubeArray
     prediction: CubeArray  # of each value, from all the others
-    observation: CubeArray  # the pseudo-observations: the cube as it would be under Gaussian noise alone
+    pseudo_data: CubeArray  # the pseudo-observations: the cube as it would be under Gaussian noise alone
     subspace: Subspace
     leverage: PerBand  # the weight that a value has in its own estimate
     images: Array = field(default_factory=lambda: np.zeros((0, 0, 0)))  # the filtered eigen-images
@@ -112,7 +112,7 @@ class TileFit:
     mixture: Mixture  # of the errors of `prediction`
     whitening: Whitening  # of the pseudo-observations, whose noise impulses make larger than `sigma`
     correlation: Correlation
-    noisy_pixels: Image  # the variance of single noisy pixels over the usual one, and else 1
+    noisy_pixel_ratio: Image  # the variance of single noisy pixels over the usual one, and else 1
     noise_map: Image  # each pixel's relative variance, beside what its brightness explains
     pixel_variance: Image  # the same with its brightness
     outlier_counts: Image  # the expected number of impulses in each pixel
@@ -122,7 +122,7 @@ class TileFit:
     stripe_probability: list[PerLine]  # that such an offset is not zero
     noisy_lines: list[PerLine]  # masks of the lines that get no weight
     patterns: tuple[Pattern, ...] = ()  # the stripes and banding that cover the picture
-    pattern: CubeArray | None = None  # their values, if any were removed
+    pattern_values: CubeArray | None = None  # if any of those were removed
 
     # The progress.
     iterations: int = 0
@@ -147,6 +147,6 @@ class TileFit:
         errors -= self.offsets[0]
         if self.offsets[1][rows].any():
             errors -= self.offsets[1][rows, None]
-        if self.pattern is not None:
-            errors -= self.pattern[rows]
+        if self.pattern_values is not None:
+            errors -= self.pattern_values[rows]
         return errors

@@ -8,7 +8,7 @@ from scenes import degrade, noisy_pair, rms, scene
 
 from hsidenoise.noise import fit_tile, iterate, scene_of
 from hsidenoise.noise.fit import lines, stages
-from hsidenoise.noise.fit.iteration import update
+from hsidenoise.noise.fit.iteration import refit_signal
 from hsidenoise.noise.fit.start import new_tile
 from hsidenoise.threads import Pool
 
@@ -48,9 +48,9 @@ def test_a_prediction_leaves_out_a_value_that_its_estimate_follows():
     cube[..., 20] += 2 * detail
     tile = fit_tile(cube, None, Pool())
     tile.whitening = replace(tile.whitening, sigma=np.full(48, 0.01))
-    update(tile)
+    refit_signal(tile)
     estimated, predicted = (
-        np.std((each - tile.observation)[..., 20]) for each in (tile.estimate, tile.prediction)
+        np.std((each - tile.pseudo_data)[..., 20]) for each in (tile.estimate, tile.prediction)
     )
     assert estimated < 0.005 and predicted > detail.std()
 
@@ -80,6 +80,6 @@ def test_a_second_search_for_shared_stripes_has_their_spectrum():
     lines.remove_patterns(tile)
     iterate(tile)
     tile.subspace = tile.subspace.only(np.arange(3))  # the scene's own directions
-    total = tile.observation + tile.pattern
+    total = tile.pseudo_data + tile.pattern_values
     loadings = lines._searched_loadings(tile, total - total.mean((0, 1)))
     assert np.linalg.norm(spectrum @ np.linalg.qr(loadings)[0]) > 0.95

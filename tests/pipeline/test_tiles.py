@@ -214,7 +214,7 @@ def test_a_tile_reads_no_buffer_before_it_is_filled(monkeypatch):
     def result_with(leftover):
         def soil(tile, **fields):
             make(tile, **fields)
-            tile.observation[...] = leftover
+            tile.pseudo_data[...] = leftover
 
         monkeypatch.setattr(TileFit, "__init__", soil)
         return hsidenoise.denoise(noisy, tile=48)

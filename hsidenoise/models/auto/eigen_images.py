@@ -61,7 +61,7 @@ def _filter_in_space(passes: tuple[Pass, ...], tile: TileFit, pilot: Array) -> t
             )
         return filtered, factors
 
-    images = _without_noisy_pixels(tile.images, tile.noisy_pixels)
+    images = _without_noisy_pixels(tile.images, tile.noisy_pixel_ratio)
     if not tile.present.all():
         sources = mirror_sources(tile.present)
         images, pilot = images[sources], pilot[sources]
@@ -92,7 +92,7 @@ def filter_eigen_images(tile: TileFit, scene_pixels: int) -> None:
     if tile.subspace.rank:
         weights = tile.present / tile.pixel_variance
         loadings = refined_loadings(
-            tile.observation, tile.images, weights, tile.subspace, tile.correlation.repeats, tile.pool
+            tile.pseudo_data, tile.images, weights, tile.subspace, tile.correlation.repeats, tile.pool
         )
         if tile.lost_share.mean() < MANY_LOST:  # or else the residual may not give them back
             tile.images = without_faint_features(tile.images)

@@ -71,7 +71,11 @@ def _guides(run: Array, candidates: Array, room: int) -> Array:
 def with_joint_bands(
     solution: Solution, problem: Problem, wanted: BandMask, gains: list[LineGains]
 ) -> Solution:
-    """`solution`, with the `wanted` bands from the joint filter. Those on one grid go together."""
+    """`solution`, with the `wanted` bands from the joint filter. Those on one grid go together.
+
+    The elements' offsets and gains are not applied. They come from the subspace's fit, which may have taken
+    these bands' own lines for stripes.
+    """
     if not wanted.any():
         return solution
     shape, present = problem.cube.shape[:2], problem.present

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from hsidenoise.models.auto.band_means import with_band_means_kept
 from hsidenoise.models.auto.determined import with_determined_bands
 from hsidenoise.models.auto.eigen_images import filter_eigen_images
 from hsidenoise.models.auto.features import find_features
 from hsidenoise.models.auto.joint import unchanged
 from hsidenoise.models.auto.joint_runs import with_joint_bands
 from hsidenoise.models.auto.learn import fit_problem, fit_scene, shared_gains
-from hsidenoise.models.auto.levels import with_levels_kept
-from hsidenoise.models.auto.uncertainty import error_variance, usual_error, with_unsure_lines
+from hsidenoise.models.auto.uncertainty import error_variance, usual_error, with_error_of_lines
 from hsidenoise.models.base import Problem, Solution, Step
 from hsidenoise.models.checked import checked
 from hsidenoise.noise import (
@@ -26,7 +26,7 @@ from hsidenoise.noise import (
     total_logs,
 )
 
-FEATURES_ARE_SPIKES = 0.25  # of their power, in a cube that has cosmic spikes
+MISSED_SPIKES = 0.25  # the share of the restored features' power that is error, in a cube with cosmic spikes
 
 
 def denoise(problem: Problem) -> Solution:
@@ -40,8 +40,8 @@ def denoise(problem: Problem) -> Solution:
         solution = with_determined_bands(solution, problem, scene.detector.determined)
     del tile  # to free its memory
     solution = with_joint_bands(solution, problem, scene.own_detail, gains)
-    solution = with_unsure_lines(_with_gains(solution, problem, gains))
-    solution = with_levels_kept(checked(solution, problem), problem)
+    solution = with_error_of_lines(_with_gains_recorded(solution, problem, gains))
+    solution = with_band_means_kept(checked(solution, problem), problem)
     problem.on_step(Step(solution.steps, 1, estimate=solution.cube))
     return solution
 
@@ -67,7 +67,7 @@ def _with_features(tile: TileFit, scene: SceneFit, wants_variance: bool) -> Solu
     lost_share = 1 if tile.mixture.photon.any() else float(tile.lost_share.mean())
     features = find_features(residual, tile.flags.valid, tile.whitening.standardised(), lost_share, tile.pool)
     if residual.spikes.any():
-        error += FEATURES_ARE_SPIKES * np.square(features).mean((0, 1)) * residual.scale**2
+        error += MISSED_SPIKES * np.square(features).mean((0, 1)) * residual.scale**2
     random = add_features(tile, residual, features, variance)
     put_back_lines(tile)
     findings = residual.amend(findings, tile.mixture)
@@ -76,8 +76,8 @@ def _with_features(tile: TileFit, scene: SceneFit, wants_variance: bool) -> Solu
     )
 
 
-def _with_gains(solution: Solution, problem: Problem, gains: list[LineGains]) -> Solution:
-    """With a record of the `gains` that were divided out."""
+def _with_gains_recorded(solution: Solution, problem: Problem, gains: list[LineGains]) -> Solution:
+    """The `gains` stay divided out. The reports name them, and the pipeline's check allows for them."""
     if not gains or not solution.findings:
         return solution
     light = mean_spectrum(solution.cube, problem.present) - problem.zero

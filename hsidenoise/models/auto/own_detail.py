@@ -26,7 +26,7 @@ MIN_STRIPES = 0.1  # of the noise's variance
 def _has_stripes(tile: TileFit) -> bool:
     """Along the columns or the rows. Unlike a scene's lines, they change from each line to the next."""
     for axis, offsets in enumerate(tile.offsets):
-        offsets = offsets if tile.pattern is None else offsets + tile.pattern.mean(axis)
+        offsets = offsets if tile.pattern_values is None else offsets + tile.pattern_values.mean(axis)
         roughness = np.square(np.diff(offsets, axis=0)).sum(0) / 2 / len(offsets)
         if ((roughness > offsets.var(0) / 2) & (roughness > MIN_STRIPES * tile.sigma**2)).any():
             return True
@@ -82,21 +82,21 @@ def bands_with_own_detail(tile: TileFit, bound: Bound) -> BandMask:
     """
     kept, own = bound.kept, np.zeros(len(bound.kept), bool)
     usable = tile.present if tile.gaps is None else complete_pixels(tile.gaps | ~tile.present[..., None])
-    usable = usable & (tile.noisy_pixels == 1)
+    usable = usable & (tile.noisy_pixel_ratio == 1)
     if usable.sum() < MIN_PIXELS:
         return own
-    if not (observed := bound.in_bands(kept).fitted(tile.observation, usable)):
+    if not (observed := bound.in_bands(kept).fitted(tile.pseudo_data, usable)):
         return own
     # σ² as the fit has it, in the very pixels that the bound comes from.
     at = observed.places(usable)
     assert at
-    taken = np.square(tile.observation[at] - tile.estimate[at]).mean(0) / (1 - tile.leverage)
+    taken = np.square(tile.pseudo_data[at] - tile.estimate[at]).mean(0) / (1 - tile.leverage)
     unshared = observed.spectral_variance / (observed.variance + 1e-30)
     most = np.clip(MIN_UNSHARED * np.median(unshared), MIN_UNSHARED, MAX_UNSHARED)
     # The joint filter keeps noise that bands share, so a mild excess is then left to the check.
     is_shared = bound.shared is not None or not kept.all()
     excess = MAX_SHARED_EXCESS if is_shared else MAX_EXCESS
-    # Under salt and pepper, the observation is largely made of predictions, and bounds nothing.
+    # Under salt and pepper, the pseudo-observations are largely predictions, and bound nothing.
     is_observed = tile.mixture.low + tile.mixture.high < MANY_IMPULSES
     own[kept] = ((taken > excess * observed.variance) & is_observed) | (unshared > most)
     # Detail that fades out along the spectrum, as at the foot of a peak, passes for impulses further on.

@@ -63,7 +63,7 @@ def usual_error(tile: TileFit) -> PerBand:
     return (images + subspace + _pattern_variance(tile)) * shared
 
 
-def with_unsure_lines(solution: Solution) -> Solution:
+def with_error_of_lines(solution: Solution) -> Solution:
     """With the error of the shared gains that were divided out, and of the doubtful lines that were kept."""
     if not solution.findings or solution.error is None:
         return solution

@@ -1,4 +1,6 @@
-"""Bands that others determine, as where spectra were regridded, smoothed or patched across a gap.
+"""Bands that others determine, which are linear combinations of them, noise included.
+
+They arise where spectra were regridded, smoothed or patched across a gap.
 
 Such a band looks free of noise, since its neighbours predict it exactly, noise included. The best predicted
 band is left out until each one that is left has noise of its own. The others follow by regression.

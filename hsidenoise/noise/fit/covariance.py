@@ -13,7 +13,7 @@ from hsidenoise.noise.arrays import as_spectra, mean_spectrum, project, some_pix
 from hsidenoise.noise.covariance.bands import shared_noise
 from hsidenoise.noise.covariance.pixels import MIN_BANDS_FOR_CORRELATION, measure_correlation
 from hsidenoise.noise.covariance.whitening import Whitening
-from hsidenoise.noise.fit.iteration import iterate, observe
+from hsidenoise.noise.fit.iteration import iterate, refit_noise
 from hsidenoise.noise.records import TileFit
 from hsidenoise.noise.signal.subspace import MAX_RANK
 from hsidenoise.noise.variance.level import MIN_SIGMA
@@ -30,7 +30,7 @@ def _components(tile: TileFit, whitening: Whitening, choose: Callable[[int], sli
 
     `choose` is given the number of components that a sample of the pixels can tell apart.
     """
-    cube = tile.observation
+    cube = tile.pseudo_data
     mean, some = mean_spectrum(cube, tile.present), some_pixels(tile.present, SAMPLE_PIXELS)
     bands = np.s_[:: -(-len(mean) // MAX_BANDS)]
     white = whitening.apply(cube[some] - mean)[:, bands] / np.sqrt(tile.noise_map[some][:, None], dtype=float)
@@ -41,23 +41,23 @@ def _components(tile: TileFit, whitening: Whitening, choose: Callable[[int], sli
 
 
 def map_noise(tile: TileFit, *, is_rough: bool) -> None:
-    """Find where the noise is stronger than elsewhere, and observe anew if that changes anything."""
+    """Find where the noise is stronger than elsewhere, and refit the noise if that changes anything."""
 
     def weakest(count: int) -> slice:
         return slice(max(tile.subspace.rank, 2 * count // 3, count - MAP_IMAGES), count)
 
-    images = _components(tile, tile.whitening, weakest) / np.sqrt(tile.noisy_pixels[..., None])
+    images = _components(tile, tile.whitening, weakest) / np.sqrt(tile.noisy_pixel_ratio[..., None])
     if tile.gaps is not None:  # the prediction that stands in a gap has no noise
         images /= np.sqrt(1 - tile.gaps.mean(2, keepdims=True, dtype=np.float32))
     brightness = tile.prediction @ np.full(tile.cube.shape[2], 1 / tile.cube.shape[2], np.float32)
     found, slope = measure_noise_map(images, brightness, tile.present, tile.correlation.repeats)
     is_sloped = is_rough and slope > MIN_SLOPE and not tile.mixture.photon.any()
-    if found is None and not is_sloped and (tile.noise_map == tile.noisy_pixels).all():
+    if found is None and not is_sloped and (tile.noise_map == tile.noisy_pixel_ratio).all():
         return
 
     # A robust fit has found the variance of the usual pixel, which must stay as it is.
     old, usual = tile.mixture, np.median(tile.noise_map[tile.present])
-    tile.noise_map[...] = tile.noisy_pixels * (1 if found is None else found)
+    tile.noise_map[...] = tile.noisy_pixel_ratio * (1 if found is None else found)
     tile.mixture = replace(old, variance=old.variance * usual / np.median(tile.noise_map[tile.present]))
     if is_sloped:
         # Left to itself, the fit would take the shot noise of a few bright pixels for a rare material. The
@@ -68,14 +68,14 @@ def map_noise(tile: TileFit, *, is_rough: bool) -> None:
             slope=np.full(len(old.slope), slope),
             signal=mean_spectrum(tile.prediction, tile.present),
         )
-    observe(tile, is_rough=is_rough)
+    refit_noise(tile, is_rough=is_rough)
     tile.decrease = np.inf
 
 
 def _may_correlate_among_bands(tile: TileFit) -> bool:
     """A quick test. Correlated noise either fills the subspace, or shows in what the subspace leaves."""
     some = np.s_[:: max(1, len(tile.cube) // 32)]
-    residual = as_spectra(tile.observation[some] - tile.estimate[some])
+    residual = as_spectra(tile.pseudo_data[some] - tile.estimate[some])
     power = np.maximum(np.square(residual).sum(0), 1e-20)
     next_band = (residual[:, 1:] * residual[:, :-1]).sum(0) / np.sqrt(power[1:] * power[:-1], dtype=float)
     is_full = tile.subspace.rank >= min(len(power) / 5, MAX_RANK)
@@ -84,7 +84,7 @@ def _may_correlate_among_bands(tile: TileFit) -> bool:
 
 def measure_band_correlation(tile: TileFit) -> None:
     if not _may_correlate_among_bands(tile) or not (
-        whitening := shared_noise(tile.observation, tile.present)
+        whitening := shared_noise(tile.pseudo_data, tile.present)
     ):
         return
     # That covariance lacks the noise that pixels share too, so its level comes from two middling components.

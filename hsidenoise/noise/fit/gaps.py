@@ -10,7 +10,7 @@ import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray, PixelMask
 from hsidenoise.noise.arrays import Places
-from hsidenoise.noise.fit.iteration import observe, update
+from hsidenoise.noise.fit.iteration import refit_noise, refit_signal
 from hsidenoise.noise.records import TileFit
 from hsidenoise.noise.signal.projection import posterior_covariances
 from hsidenoise.threads import blocks
@@ -43,26 +43,26 @@ def _predict_across(tile: TileFit, pixels: PixelMask, is_scarce: BandMask) -> No
     space, images = tile.subspace, tile.images.astype(float)
     # The loadings of a scarce band are mostly those of its stand-ins, so the other bands lead if they can.
     for at, weights, covariance in _posteriors(tile, pixels, ~is_scarce | (is_scarce.mean() > 0.5)):
-        sums = (weights * (tile.observation[at] - space.mean) / space.whitening.sigma**2) @ space.loadings
+        sums = (weights * (tile.pseudo_data[at] - space.mean) / space.whitening.sigma**2) @ space.loadings
         images[at] = (covariance @ sums[..., None])[..., 0]
     loadings, mean = space.loadings.copy(), space.mean.copy()
     for band in np.flatnonzero(is_scarce):  # a ridge regression on the eigen-images corrects them
         known = tile.flags.valid[..., band]
         terms = np.column_stack([images[known], np.ones(known.sum())])
         normal = terms.T @ terms + np.eye(space.rank + 1) * tile.present.sum() * 1e-3
-        change = tile.observation[..., band][known] - terms @ np.append(loadings[band], mean[band])
+        change = tile.pseudo_data[..., band][known] - terms @ np.append(loadings[band], mean[band])
         *step, shift = np.linalg.solve(normal, terms.T @ change)
         loadings[band], mean[band] = loadings[band] + step, mean[band] + shift
     fitted, own = images[pixels] @ loadings.T + mean, tile.leverage / (1 - tile.leverage)
-    tile.prediction[pixels] = fitted + own * (fitted - tile.observation[pixels]) * tile.flags.valid[pixels]
+    tile.prediction[pixels] = fitted + own * (fitted - tile.pseudo_data[pixels]) * tile.flags.valid[pixels]
 
 
 def bridge_gaps(tile: TileFit) -> None:
     pixels, is_scarce = _wide_gaps(tile)
     for _ in range(ROUNDS if pixels.any() else 0):
-        update(tile)
+        refit_signal(tile)
         _predict_across(tile, tile.present if is_scarce.any() else pixels, is_scarce)
-        observe(tile, is_rough=True)
+        refit_noise(tile, is_rough=True)
 
 
 def add_gap_variance(tile: TileFit, variance: CubeArray) -> None:

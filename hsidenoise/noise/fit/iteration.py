@@ -1,10 +1,10 @@
 """One iteration of the fit, which has two halves.
 
-`update` finds the subspace of the pseudo-observations, filters them in it, and predicts each value from all
-the others. `observe` judges each value y against that prediction x, refits the noise, and makes the next
-pseudo-observation (Huber 1981):
+`refit_signal` finds the subspace of the pseudo-observations, filters them in it, and predicts each value from
+all the others. `refit_noise` judges each value y against that prediction x, refits the noise, and makes the
+next pseudo-observation (Huber 1981):
 
-    observation = x + v·∂log p(y | x)/∂x / efficiency
+    pseudo_data = x + v·∂log p(y | x)/∂x / efficiency
 
 An inlier comes through nearly as it is, an impulse is replaced by its prediction, and a clipped value by its
 expectation beyond the limit. So the pseudo-observations are the cube as it would be under Gaussian noise
@@ -22,7 +22,7 @@ from hsidenoise.noise.lines.offsets import line_means, stripe_offsets
 from hsidenoise.noise.lines.pattern import MIN_LINE_LENGTH, PARTS
 from hsidenoise.noise.outliers.flags import impulses_on_limits
 from hsidenoise.noise.outliers.likelihood import Likelihood, Posterior, pixel_variance
-from hsidenoise.noise.outliers.mixture import Statistics, refit, refit_gain
+from hsidenoise.noise.outliers.mixture import Statistics, loss_decrease, refit
 from hsidenoise.noise.records import MANY_LOST, ImageFilter, TileFit
 from hsidenoise.noise.signal.subspace import SUM_EDGE, find_subspace, is_supported
 from hsidenoise.noise.variance.level import MIN_SIGMA
@@ -41,11 +41,11 @@ MAX_DROPPED = 1.0  # of a band's noise variance, that dropped directions may hol
 
 
 def iterate(tile: TileFit, image_filter: ImageFilter | None = None) -> None:
-    update(tile, image_filter)
-    observe(tile)
+    refit_signal(tile, image_filter)
+    refit_noise(tile)
 
 
-def update(tile: TileFit, image_filter: ImageFilter | None = None) -> None:
+def refit_signal(tile: TileFit, image_filter: ImageFilter | None = None) -> None:
     filter_in_subspace(tile, image_filter)
     rebuild(tile, tile.subspace.loadings)
 
@@ -53,7 +53,7 @@ def update(tile: TileFit, image_filter: ImageFilter | None = None) -> None:
 def _supported_subspace(tile: TileFit, smooth: bool) -> PerBand:
     """Find the subspace and its eigen-images. Returns each band's variance in the dropped directions."""
     subspace, images = find_subspace(
-        tile.observation,
+        tile.pseudo_data,
         tile.whitening,
         tile.present / tile.pixel_variance,
         tile.pool,
@@ -98,7 +98,7 @@ def _leverage(tile: TileFit) -> PerBand:
 def rebuild(tile: TileFit, loadings: Array) -> None:
     """The estimate x̂ = mean + images·loadingsᵀ, and the prediction of each value from the others.
 
-    For a linear filter with the leverage h, that leave-one-out prediction is x̂ − h/(1 − h)·(observation − x̂).
+    For a linear filter with the leverage h, that leave-one-out prediction is x̂ − h/(1 − h)·(y − x̂).
     """
     columns, back = tile.cube.shape[1], np.ascontiguousarray(loadings.T, np.float32)
     own = along_row(1 / (1 - _leverage(tile)) - 1, columns)
@@ -108,7 +108,7 @@ def rebuild(tile: TileFit, loadings: Array) -> None:
         estimate = tile.estimate[rows]
         np.matmul(as_spectra(tile.images[rows]), back, out=as_spectra(estimate))
         estimate += tile.subspace.mean
-        prediction = np.subtract(estimate, tile.observation[rows], out=tile.prediction[rows])
+        prediction = np.subtract(estimate, tile.pseudo_data[rows], out=tile.prediction[rows])
         prediction *= own
         prediction += estimate
         clip_in_place(prediction, low, high)
@@ -126,7 +126,7 @@ def judge_rows(tile: TileFit, likelihood: Likelihood, rows: slice) -> Posterior:
 
 
 def _score_values(tile: TileFit) -> tuple[Statistics, list[Array]]:
-    """The E-step. It leaves each value's score in `tile.observation`.
+    """The E-step. It leaves each value's score in `tile.pseudo_data`.
 
     Returns the bands' statistics, and for the columns and for the rows the sums of the scores and of the
     weights, as 2 × lines × `PARTS` × bands.
@@ -143,7 +143,7 @@ def _score_values(tile: TileFit) -> tuple[Statistics, list[Array]]:
         for each in blocks(len(batch), columns * bands):
             run = slice(batch.start + each.start, batch.start + each.stop)
             found = judge_rows(tile, likelihood, run)
-            tile.observation[run], tile.pixel_variance[run] = found.pull, pixel_variance(found.relative)
+            tile.pseudo_data[run], tile.pixel_variance[run] = found.pull, pixel_variance(found.relative)
             tile.outlier_counts[run] = (tile.flags.valid[run] - found.weight) @ np.ones(bands, np.float32)
             by_row[:, run] = into_parts @ found.pull, into_parts @ found.information
             by_column[0] += found.pull.sum(0)
@@ -169,7 +169,8 @@ def _refit_offsets(tile: TileFit, axis: int, sums: Array, variance: PerBand) -> 
     offsets, tile.stripe_probability[axis] = stripe_offsets(
         tile.offsets[axis] + shift, error_variance, tile.subspace.loadings
     )
-    # Faint offsets, and those among a pattern, are the tail of many whose mean is 0. So is theirs made to be.
+    # The small offsets are a few out of many whose mean is 0, so their own mean is subtracted. Otherwise it
+    # would shift the band.
     pattern = sum(each.level**2 for each in tile.patterns if each.removed and each.axis == axis)
     offsets -= (offsets * (offsets**2 < variance + PATTERN_TAIL**2 * pattern)).mean(0)
     tile.offsets[axis] = offsets.astype(np.float32)
@@ -186,14 +187,14 @@ def _efficiency(statistics: Statistics) -> tuple[PerBand, PerBand]:
     return information, np.clip(information / statistics.variance_ratio, MIN_EFFICIENCY, 1)
 
 
-def observe(tile: TileFit, *, is_rough: bool = False) -> None:
-    """Refit the lines' offsets and the mixture, measure the loss, and fill `tile.observation`."""
+def refit_noise(tile: TileFit, *, is_rough: bool = False) -> None:
+    """Refit the lines' offsets and the mixture, measure the loss, and fill `tile.pseudo_data`."""
     old, old_offsets = tile.mixture, list(tile.offsets)
     statistics, line_sums = _score_values(tile)
     for axis, sums in enumerate(line_sums):
         _refit_offsets(tile, axis, sums, old.variance * statistics.variance_ratio)
     information, efficiency = _efficiency(statistics)
-    _make_observation(
+    _make_pseudo_data(
         tile, efficiency, [new - each for new, each in zip(tile.offsets, old_offsets, strict=True)]
     )
     sigma = np.maximum(tile.sigma * np.sqrt(information) / efficiency, MIN_SIGMA)
@@ -207,22 +208,22 @@ def observe(tile: TileFit, *, is_rough: bool = False) -> None:
     new = replace(new, variance=np.maximum(new.variance, rounding))
     tile.mixture = impulses_on_limits(new, tile.cube, tile.prediction, tile.flags)
 
-    # The first observation has no earlier loss to compare with, so only its M-step counts as a decrease.
+    # The first E-step has no earlier loss to compare with, so only its M-step counts as a decrease.
     measured = float(statistics.loss.sum() / max(statistics.valid.sum(), 1))
     before = measured if np.isinf(tile.loss) else tile.loss
-    tile.loss = measured - refit_gain(old, tile.mixture, statistics)
+    tile.loss = measured - loss_decrease(old, tile.mixture, statistics)
     tile.decrease = np.inf if is_rough else before - tile.loss
 
 
-def _make_observation(tile: TileFit, efficiency: PerBand, moves: list[Array]) -> None:
-    """From the scores in `tile.observation`, which are from before the offsets made these `moves`."""
+def _make_pseudo_data(tile: TileFit, efficiency: PerBand, moves: list[Array]) -> None:
+    """From the scores in `tile.pseudo_data`, which are from before the offsets made these `moves`."""
     step = along_row(1 / efficiency, tile.cube.shape[1])
 
     def finish(rows: slice) -> None:
-        observation: CubeArray = tile.observation[rows]
-        observation *= step
-        observation += tile.prediction[rows]
-        observation -= moves[0]
-        observation -= moves[1][rows, None]
+        values: CubeArray = tile.pseudo_data[rows]
+        values *= step
+        values += tile.prediction[rows]
+        values -= moves[0]
+        values -= moves[1][rows, None]
 
     tile.pool.map(finish, row_blocks(tile.cube))

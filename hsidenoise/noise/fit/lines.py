@@ -1,7 +1,7 @@
 """The steps that deal with lines: noisy ones, and the patterns of stripes that cover a picture.
 
-A pattern moves from `tile.observation` to `tile.pattern`. The offsets of single lines are refitted in every
-iteration instead.
+A pattern moves from `tile.pseudo_data` to `tile.pattern_values`. The offsets of single lines are refitted in
+every iteration instead.
 """
 
 from dataclasses import replace
@@ -55,7 +55,7 @@ def _quick_look(tile: TileFit, offsets: list[PerLine]) -> tuple[Pattern, ...] | 
     mixes = np.random.default_rng(0).standard_normal((bands, PROBES))
     basis = np.linalg.qr(np.hstack([whitening.apply(tile.subspace.loadings.T).T, mixes]))[0]
     projection = whitening.projection(basis).astype(np.float32)
-    images = project(tile.observation, tile.subspace.mean, projection, tile.pool)
+    images = project(tile.pseudo_data, tile.subspace.mean, projection, tile.pool)
     images += offsets[0] @ projection + (offsets[1] @ projection)[:, None]
     images *= tile.present[..., None]
     if has_ridge(images[..., rank:]):
@@ -69,9 +69,9 @@ def _gain_errors(
     tile: TileFit, total: CubeArray, known: Pattern | None
 ) -> tuple[PerLine | None, Array | float]:
     """The gain errors of the lines of a `known` pattern, and what they add to each value beside an offset."""
-    if not known or known.axis is None or known.period or tile.pattern is None:
+    if not known or known.axis is None or known.period or tile.pattern_values is None:
         return None, 0
-    cubes = total - tile.estimate, tile.estimate, tile.pattern, tile.flags.plain
+    cubes = total - tile.estimate, tile.estimate, tile.pattern_values, tile.flags.plain
     residual, signal, pattern, usable = (each.swapaxes(0, known.axis) for each in cubes)
     count = np.maximum(usable.sum(0), 1).astype(np.float32)
     if (gains := column_gains(residual, signal, (pattern * usable).sum(0) / count, usable)) is None:
@@ -82,9 +82,9 @@ def _gain_errors(
 def _searched_loadings(tile: TileFit, cube: CubeArray) -> Array:
     """The subspace's, and that of the shared stripes which it lost when an earlier round took them out."""
     shared = next((each for each in tile.patterns if each.shared and each.removed), None)
-    if shared is None or tile.pattern is None or tile.subspace.rank >= cube.shape[2]:
+    if shared is None or tile.pattern_values is None or tile.subspace.rank >= cube.shape[2]:
         return tile.subspace.loadings
-    picture = tile.pattern @ shared.level.astype(np.float32)
+    picture = tile.pattern_values @ shared.level.astype(np.float32)
     return np.column_stack([tile.subspace.loadings, np.tensordot(picture, cube, 2)])
 
 
@@ -95,13 +95,13 @@ def remove_patterns(tile: TileFit) -> None:
         return
     is_dense = _dense_bands(tile)
     dense = [each * chosen for each, chosen in zip(tile.offsets, is_dense, strict=True)]
-    if tile.pattern is None and (kept := _quick_look(tile, dense)) is not None:
+    if tile.pattern_values is None and (kept := _quick_look(tile, dense)) is not None:
         tile.patterns = kept
         return
 
-    total = tile.observation + dense[0]
+    total = tile.pseudo_data + dense[0]
     total += dense[1][:, None]
-    total += 0 if tile.pattern is None else tile.pattern
+    total += 0 if tile.pattern_values is None else tile.pattern_values
     known = next((each for each in tile.patterns if not each.shared), None)
     mean, (gains, cube) = mean_spectrum(total, tile.present), _gain_errors(tile, total, known)
     cube = total - cube
@@ -111,11 +111,11 @@ def remove_patterns(tile: TileFit) -> None:
         cube, tile.whitening, _searched_loadings(tile, cube), tile.present, known, tile.stripes
     )
     tile.patterns = tuple(each if each.shared else replace(each, gains=gains) for each in found.patterns)
-    if tile.pattern is None and not any(each.removed for each in tile.patterns):
+    if tile.pattern_values is None and not any(each.removed for each in tile.patterns):
         return
 
-    np.add(found.cube, mean, out=tile.observation, where=present)
-    tile.pattern = np.multiply(total - tile.observation, present, out=total)
+    np.add(found.cube, mean, out=tile.pseudo_data, where=present)
+    tile.pattern_values = np.multiply(total - tile.pseudo_data, present, out=total)
     for axis, chosen in enumerate(is_dense):
         tile.offsets[axis][:, chosen] = tile.stripe_probability[axis][:, chosen] = 0
     # The frequencies that the pattern leaves quiet have given a better measure of the random noise.
@@ -127,26 +127,26 @@ def remove_patterns(tile: TileFit) -> None:
 def remove_leftover_offsets(tile: TileFit) -> None:
     """From the eigen-images, in the directions in which a pattern has shown the detector's lines."""
     space = tile.subspace
-    if tile.pattern is None or not space.rank:
+    if tile.pattern_values is None or not space.rank:
         return
     for axis in {each.axis for each in tile.patterns if each.removed and each.axis is not None}:
         levels = [each.level for each in tile.patterns if each.removed and each.axis == axis]
         most = float(np.linalg.norm(levels / space.whitening.sigma))  # were the whole pattern in one image
-        images = project(tile.observation, space.mean, space.projection, tile.pool)
+        images = project(tile.pseudo_data, space.mean, space.projection, tile.pool)
         offsets = leftover_offsets(images.swapaxes(0, axis), tile.present.swapaxes(0, axis), most)
         offsets = np.expand_dims(offsets @ space.loadings.T.astype(np.float32), axis)
-        tile.pattern += offsets
-        tile.observation -= offsets
+        tile.pattern_values += offsets
+        tile.pseudo_data -= offsets
 
 
 def element_errors(tile: TileFit, axis: int) -> ElementErrors | None:
     """The part of a tile's patterns that stays the same all along the lines of `axis`."""
     found = tuple(each for each in tile.patterns if each.removed and each.axis == axis)
-    if tile.pattern is None or not found:
+    if tile.pattern_values is None or not found:
         return None
     count = np.maximum(tile.present.sum(axis), 1)[:, None].astype(np.float32)
     shift, signal = (
-        (each * tile.present[..., None]).sum(axis) / count for each in (tile.pattern, tile.estimate)
+        (each * tile.present[..., None]).sum(axis) / count for each in (tile.pattern_values, tile.estimate)
     )
     gains = next((each.gains for each in found if each.gains is not None), np.zeros_like(shift))
     gains = np.clip(gains, -MAX_GAIN_ERROR, MAX_GAIN_ERROR)
@@ -159,10 +159,10 @@ def put_back_lines(tile: TileFit) -> None:
     for axis, angle in enumerate(ANGLES):
         if not allows(choice, angle):
             tile.estimate += np.expand_dims(tile.offsets[axis], axis)
-    if tile.pattern is None or choice == "auto":
+    if tile.pattern_values is None or choice == "auto":
         return
     if isinstance(choice, str):
-        tile.estimate += tile.pattern
+        tile.estimate += tile.pattern_values
         return
     turns = [
         abs((each.angle - choice + 90) % 180 - 90) for each in tile.patterns if not allows(choice, each.angle)
@@ -175,4 +175,6 @@ def put_back_lines(tile: TileFit) -> None:
     along = np.abs(across * np.cos(angle) + down * np.sin(angle))
     others = along > transform.radius * np.sin(np.radians(min(turns, default=90) / 2))
     for band in range(tile.cube.shape[2]):
-        tile.estimate[..., band] += transform.inverse(transform.forward(tile.pattern[..., band]) * others)
+        tile.estimate[..., band] += transform.inverse(
+            transform.forward(tile.pattern_values[..., band]) * others
+        )

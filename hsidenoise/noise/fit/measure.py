@@ -23,12 +23,12 @@ PATTERN_PIXELS = 10_000  # a smaller sample may miss a pattern that a tile would
 def _signal_variance(tile: TileFit) -> PerBand:
     """The covariance of the pseudo-observations with their predictions, which have none of the same noise."""
     some = some_pixels(tile.present, SAMPLE_PIXELS)
-    observed, predicted = tile.observation[some], tile.prediction[some]
+    observed, predicted = tile.pseudo_data[some], tile.prediction[some]
     return np.maximum(((observed - observed.mean(0)) * (predicted - predicted.mean(0))).mean(0), 0)
 
 
 def findings_of(tile: TileFit) -> Findings:
-    """Spikes are left to the residual."""
+    """The noise that a fit has found. Cosmic spikes are counted later, in its residual."""
     flags, (quiet, loud) = tile.flags, np.quantile(tile.noise_map[tile.present], (0.05, 0.95))
     nothing = np.zeros(len(tile.sigma))
     columns, rows = (
@@ -40,7 +40,7 @@ def findings_of(tile: TileFit) -> Findings:
         signal=_signal_variance(tile),
         noise_contrast=nothing + np.sqrt(loud / quiet),
         determined=nothing,
-        impulse_share=flags.stuck_share + (1 - flags.stuck_share) * tile.mixture.impulse_share,
+        impulse_share=flags.sure_impulse_share + (1 - flags.sure_impulse_share) * tile.mixture.impulse_share,
         spikes=nothing,
         gain_error=next((each.gains.std(0) for each in tile.patterns if each.gains is not None), nothing),
         band_correlation=tile.whitening.next_band,
@@ -100,4 +100,4 @@ def summarise_noise(cube: CubeArray, missing: CubeMask, pool: Pool) -> NoiseSumm
     # In a band on a coarser grid, the edges of the repeated pixels pass for impulses and stripes.
     if bound and (is_fine := (bound.enlargement == 1).all(1)).any():
         shares = shares[is_fine]
-    return NoiseSummary(sigma, float(shares.mean()), (tile.observation / sigma).astype(np.float32))
+    return NoiseSummary(sigma, float(shares.mean()), (tile.pseudo_data / sigma).astype(np.float32))

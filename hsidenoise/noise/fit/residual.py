@@ -56,11 +56,13 @@ def _take_out_stripes(tile: TileFit, values: CubeArray, outliers: CubeMask) -> N
 
     The strongest pieces passed for outliers, so the pattern lacks them, and they would return as features.
     """
-    assert tile.pattern is not None
+    assert tile.pattern_values is not None
     left = _pattern_left(tile)
     for band in np.flatnonzero(left > (STRONG_PATTERN * PATTERN_LEFT) ** 2):
         strongest = (
-            np.abs(tile.pattern[..., band]).max() / tile.whitening.sigma[band] / np.sqrt(1 + left[band])
+            np.abs(tile.pattern_values[..., band]).max()
+            / tile.whitening.sigma[band]
+            / np.sqrt(1 + left[band])
         )
         kept = np.abs(values[..., band]) > 2 * strongest
         values[..., band] *= kept
@@ -68,7 +70,7 @@ def _take_out_stripes(tile: TileFit, values: CubeArray, outliers: CubeMask) -> N
 
 
 def standardised_residual(tile: TileFit) -> Residual:
-    """This ends the fit, since it takes the memory of the prediction and frees that of the observation."""
+    """This ends the fit, since it takes the memory of the prediction and frees that of the pseudo-data."""
     likelihood, whitening = Likelihood(tile.mixture, tile.cube.shape[1]), tile.whitening.standardised()
     scale = (tile.whitening.sigma * np.sqrt(1 - tile.leverage)).astype(np.float32)
     is_intact, rescale = tile.lost_share < MANY_LOST, likelihood.sigma / scale
@@ -83,9 +85,8 @@ def standardised_residual(tile: TileFit) -> Residual:
         outliers[rows] = likelihood.outliers(errors, sigma, valid, tile.flags.sides[rows])
         far = outliers[rows] & plain
         # Where many values are lost, the inliers are biased, and their pseudo-observations are not.
-        from_observation = ~(far | (plain & is_intact))
-        at = np.flatnonzero(from_observation)
-        errors.put(at, (tile.observation[rows].take(at) - tile.estimate[rows].take(at)) / sigma.take(at))
+        at = np.flatnonzero(~(far | (plain & is_intact)))
+        errors.put(at, (tile.pseudo_data[rows].take(at) - tile.estimate[rows].take(at)) / sigma.take(at))
         errors *= rescale
         np.multiply(errors, valid, out=values[rows])
         near = far.copy()
@@ -96,10 +97,10 @@ def standardised_residual(tile: TileFit) -> Residual:
         power[rows] = np.einsum("ijk,ijk->ij", inliers, inliers) / len(scale)
 
     tile.pool.map(standardise, row_blocks(values))
-    del tile.prediction, tile.observation
+    del tile.prediction, tile.pseudo_data
     far = outliers & tile.flags.plain
     rare = find_rare(values, power, tile.images, far, tile.present)
-    if tile.pattern is not None:
+    if tile.pattern_values is not None:
         _take_out_stripes(tile, values, far)
     spikes = take_out_spikes(values, far, ~rare.trusted)
     common = tile.present & ~rare.mask

@@ -14,14 +14,14 @@ import math
 from hsidenoise.cube import CubeArray, CubeMask
 from hsidenoise.noise.fit.covariance import map_noise, measure_band_correlation, measure_pixel_correlation
 from hsidenoise.noise.fit.gaps import bridge_gaps
-from hsidenoise.noise.fit.iteration import iterate, observe, update
+from hsidenoise.noise.fit.iteration import iterate, refit_noise, refit_signal
 from hsidenoise.noise.fit.lines import (
     has_dense_offsets,
     ignore_noisy_lines,
     remove_leftover_offsets,
     remove_patterns,
 )
-from hsidenoise.noise.fit.start import guess_anew, mend_stuck_pixels, new_tile
+from hsidenoise.noise.fit.start import guess_anew, new_tile, repredict_outlier_pixels
 from hsidenoise.noise.lines.pattern import Stripes
 from hsidenoise.noise.records import ImageFilter, SceneFit, TileFit, Watcher
 from hsidenoise.threads import Pool
@@ -46,17 +46,17 @@ def minimise(tile: TileFit, most: int = MAX_ITERATIONS) -> None:
 def first_fit(tile: TileFit) -> None:
     """From the first prediction to a subspace, and to errors that show the structure of the noise."""
     is_guess = not tile.subspace.rank
-    observe(tile, is_rough=is_guess)
+    refit_noise(tile, is_rough=is_guess)
     map_noise(tile, is_rough=is_guess)  # before a subspace takes the stronger noise for signal
     if is_guess:
-        update(tile)
-        observe(tile, is_rough=True)
+        refit_signal(tile)
+        refit_noise(tile, is_rough=True)
     ignore_noisy_lines(tile)
     bridge_gaps(tile)
     if not _has_converged(tile):
-        update(tile)
-        mend_stuck_pixels(tile)
-        observe(tile)
+        refit_signal(tile)
+        repredict_outlier_pixels(tile)
+        refit_noise(tile)
 
 
 def _measure_correlations(tile: TileFit) -> None:
@@ -72,7 +72,7 @@ def _remove_stripes(tile: TileFit, scene: SceneFit | None) -> None:
     if not scene or scene.may_have_patterns or tile.stripes != "auto" or has_dense_offsets(tile):
         remove_patterns(tile)
     minimise(tile, 1)
-    if tile.pattern is None:
+    if tile.pattern_values is None:
         return
     # A second round knows the direction of the lines, and sees the values that they had made outliers of.
     measure_pixel_correlation(tile)  # broad stripes passed for a part of it

@@ -160,7 +160,7 @@ def new_tile(
         watch=watch,
         estimate=start.prediction.copy(),
         prediction=start.prediction,
-        observation=np.empty_like(cube),
+        pseudo_data=np.empty_like(cube),
         subspace=start.subspace,
         leverage=start.leverage,
         mixture=start.mixture,
@@ -168,7 +168,7 @@ def new_tile(
             start.subspace.whitening.sigma, scene.detector.band_correlation if scene else None
         ),
         correlation=correlation,
-        noisy_pixels=noisy,
+        noisy_pixel_ratio=noisy,
         noise_map=noisy.copy(),
         pixel_variance=np.ones(present.shape, np.float32),
         outlier_counts=np.zeros(present.shape, np.float32),
@@ -185,7 +185,7 @@ def guess_anew(tile: TileFit) -> None:
     tile.estimate[...] = tile.prediction
 
 
-def mend_stuck_pixels(tile: TileFit) -> None:
+def repredict_outlier_pixels(tile: TileFit) -> None:
     """Predict the pixels with the most outliers anew, where that fits them better.
 
     A pixel that was first guessed wrong, as at a corner, has its good values taken for impulses. Those then
@@ -194,8 +194,8 @@ def mend_stuck_pixels(tile: TileFit) -> None:
     counts = tile.outlier_counts
     at = np.nonzero(counts > max(2 * np.median(counts) + 1, np.quantile(counts, 1 - MAX_REPROJECTED)))
     values = tile.cube[at] - tile.offsets[0][at[1]] - tile.offsets[1][at[0]]
-    if tile.pattern is not None:
-        values -= tile.pattern[at]
+    if tile.pattern_values is not None:
+        values -= tile.pattern_values[at]
     plain, old = tile.flags.valid[at] & (tile.flags.sides[at] == 0), tile.prediction[at]
     new = robust_projection(values, plain, tile.subspace)[0]
     before, after = (

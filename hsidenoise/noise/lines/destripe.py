@@ -1,4 +1,4 @@
-"""Taking the Gaussian patterns out of an observation: first each band's own, then those that bands share."""
+"""Taking the Gaussian patterns out of a cube: first each band's own, then those that bands share."""
 
 from dataclasses import dataclass, replace
 

@@ -13,7 +13,7 @@ from hsidenoise.noise.variance.photons import photon_size
 from hsidenoise.threads import Pool
 
 FAR = 2.5  # standard deviations from a limit, past which hardly a value is clipped
-MIN_ROOT_COUNT = 1.5  # the square root of the count a value from which a line of zeros stands out
+MIN_ROOT_COUNT = 1.5  # √(photons in a value), above which a line of zeros counts as dead
 PRIOR = 200  # values that the other limit's share counts for
 
 
@@ -22,7 +22,7 @@ class Flags:
     valid: CubeMask  # neither missing, on a dead line, nor a sure impulse
     sides: Array  # −1 on a lower limit, +1 on an upper one, and else 0
     dead: list[PerLine]  # the columns, and the rows
-    stuck_share: PerBand  # of the sure impulses, which are stuck at one level
+    sure_impulse_share: PerBand  # of the values, that repeat one level inside the limits
     step: PerBand  # that each band is rounded to
     photon: PerBand  # what one photon adds to a value where they are few, and else 0
 

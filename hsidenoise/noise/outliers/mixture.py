@@ -96,11 +96,11 @@ def refit(mixture: Mixture, sums: Statistics, *, repeats: float, is_rough: bool)
     return Mixture(variance, slope, sums.signal / inliers, mixture.photon, low, high, anywhere)
 
 
-def refit_gain(old: Mixture, new: Mixture, sums: Statistics) -> float:
+def loss_decrease(old: Mixture, new: Mixture, sums: Statistics) -> float:
     """By how much an M-step lowered the mean loss: the Kullback–Leibler divergence of `old` from `new`."""
     ratio = new.variance / old.variance
-    gain = sums.inliers * (ratio - 1 - np.log(ratio)) / 2
+    decrease = sums.inliers * (ratio - 1 - np.log(ratio)) / 2
     # A share of impulses that the sample could not have told from none costs nothing.
     before, after = old.impulse_share + FEW_IMPULSES, new.impulse_share + FEW_IMPULSES
-    gain += sums.valid * (after * np.log(after / before) - after + before)
-    return float(gain.sum() / max(sums.valid.sum(), 1))
+    decrease += sums.valid * (after * np.log(after / before) - after + before)
+    return float(decrease.sum() / max(sums.valid.sum(), 1))

@@ -1,7 +1,7 @@
 """Pixels in which the model does not hold, such as those of a rare material.
 
 A pixel is rare if its residual is larger than noise explains, or if it has a high leverage on the subspace.
-The outliers of a rare pixel may be its narrow spectral features, and are then *trusted* as signal.
+The outliers of a rare pixel may be its narrow spectral features, and are then kept as signal.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ MIN_EXCESS = 5.0  # times as many outliers as other pixels have
 
 class RarePixels(NamedTuple):
     mask: PixelMask
-    trusted: PixelMask  # those whose outliers are signal
+    trusted: PixelMask  # those whose outliers are kept as signal
     limit: float  # the mean square up to which a pixel's residual is noise
 
 

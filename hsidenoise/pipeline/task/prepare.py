@@ -15,8 +15,8 @@ from hsidenoise.pipeline.task.scaling import MAX_SCALED
 from hsidenoise.threads import blocks
 
 MAX_REPEATS = 5  # a longer run of equal lines is a flat area, not resampling
-# For the models that do not restore a rare pixel's residual: band ranges from the middle of the range, and the bands
-# in a row that make a value so far out a fire or a glint, and no fault.
+# For the models that do not restore a rare pixel's residual: band ranges from the middle of the range, and
+# the bands in a row that make a value so far out a fire or a glint, and no fault.
 ENORMOUS, BROAD_BANDS = 15, 7
 
 

@@ -35,7 +35,7 @@ def _shows_only_limits(image: Image, valid: PixelMask, brightness: Image, usual_
     return bool(pairs.any()) and not _are_correlated(image[1:, 1:][pairs], image[:-1, :-1][pairs])
 
 
-def _level_empty_bands(solution: Solution, cube: CubeArray, valid: CubeMask) -> Solution:
+def _flatten_empty_bands(solution: Solution, cube: CubeArray, valid: CubeMask) -> Solution:
     found, some = solution.findings, cube[:: max(1, len(cube) // 16)]
     assert found and solution.random is not None and solution.error is not None
     on_limits = ((some == some.min((0, 1))) | (some == some.max((0, 1)))).mean((0, 1))
@@ -81,8 +81,8 @@ def _keep_counts(solution: Solution, cube: CubeArray, valid: CubeMask) -> None:
             np.copyto(result, least + (result - least) * (before / after), "same_kind", where=~is_far)
 
 
-def with_levels_kept(solution: Solution, problem: Problem) -> Solution:
+def with_band_means_kept(solution: Solution, problem: Problem) -> Solution:
     """This overwrites the arrays of `solution`."""
     valid = np.broadcast_to(True, problem.cube.shape) if problem.missing is None else ~problem.missing
     _keep_counts(solution, problem.cube, valid)
-    return _level_empty_bands(solution, problem.cube, valid)
+    return _flatten_empty_bands(solution, problem.cube, valid)
