@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.ndimage
 from marks import may_warn
-from scenes import degrade, psnr, sample, scene, unit
+from scenes import degrade, psnr, rms, sample, scene, unit
 
 import hsidenoise
 from hsidenoise import denoise, simulate_noise
@@ -150,6 +150,14 @@ def test_a_spike_leaves_no_echo_in_the_bands_beside_it():
     for row, column, band in np.random.default_rng(1).integers((72, 64, 37), size=(30, 3)):
         noisy[row, column, band : band + 3] += 3
     assert abs(denoise(noisy) - CLEAN).max() < 0.1
+
+
+def test_bands_that_are_half_impulses_come_out_clean_on_a_dark_scene():
+    clean = scene(64, 60, 48)
+    clean *= 0.1 + 0.9 * (clean.mean(2, keepdims=True) > np.quantile(clean.mean(2), 0.97))
+    noisy = degrade(clean, 0.15, clip=False)
+    noisy[..., ::4] = degrade(clean, 0.15, 0.5)[..., ::4]
+    assert rms((denoise(noisy) - clean)[..., ::4]) < 0.15 / 10
 
 
 def test_more_bands_than_pixels():

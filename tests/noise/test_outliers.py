@@ -78,19 +78,8 @@ def test_a_pixel_that_errs_in_most_bands_has_no_outliers_but_its_impulse():
     errors = np.random.default_rng(0).normal(0, 0.01, (1, 2, 60)).astype("f4")
     errors[0, 0] *= 10
     errors[0, :, 7] = 0.9
-    far = Likelihood(mixture(60, 0.01), 2).outliers(
-        errors / 0.01, 0.01, np.ones(errors.shape, bool), np.zeros(errors.shape, "i1")
-    )
+    far = Likelihood(mixture(60, 0.01), 2).outliers(errors / 0.01, 0.01, np.ones(errors.shape, bool))
     assert np.argwhere(far).tolist() == [[0, 0, 7], [0, 1, 7]]
-
-
-@pytest.mark.parametrize(("on_limits", "expected"), [(1e-5, False), (0.1, True)])
-def test_a_value_on_a_limit_two_sigma_away_is_an_impulse_only_where_those_are_common(on_limits, expected):
-    one = np.ones((1, 1, 1), "f4")
-    assert (
-        Likelihood(mixture(1, 0.2, on_limits), 1).outliers(2 * one, 0.2, one > 0, one.astype("i1"))
-        == expected
-    )
 
 
 def test_rounded_zeros_with_values_below_them_are_no_limit():

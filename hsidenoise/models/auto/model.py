@@ -22,6 +22,7 @@ from hsidenoise.noise import (
     findings_of,
     mean_spectrum,
     put_back_lines,
+    random_part,
     standardised_residual,
     total_logs,
 )
@@ -68,9 +69,11 @@ def _with_features(tile: TileFit, scene: SceneFit, wants_variance: bool) -> Solu
     features = find_features(residual, tile.flags.valid, tile.whitening.standardised(), lost_share, tile.pool)
     if residual.spikes.any():
         error += MISSED_SPIKES * np.square(features).mean((0, 1)) * residual.scale**2
-    random = add_features(tile, residual, features, variance)
-    put_back_lines(tile)
+    add_features(tile, features, residual.scale, variance)
     findings = residual.amend(findings, tile.mixture)
+    del residual, features  # to free their memory
+    random = random_part(tile, tile.estimate)
+    put_back_lines(tile)
     return Solution(
         tile.estimate, tile.iterations, findings=findings, random=random, variance=variance, error=error
     )

@@ -17,14 +17,13 @@ import numpy as np
 
 from hsidenoise.cube import Array, CubeArray, PerBand
 from hsidenoise.noise.arrays import along_row, as_spectra, clip_in_place, project, row_blocks
-from hsidenoise.noise.covariance.whitening import Whitening
 from hsidenoise.noise.lines.offsets import line_means, stripe_offsets
 from hsidenoise.noise.lines.pattern import MIN_LINE_LENGTH, PARTS
 from hsidenoise.noise.outliers.flags import impulses_on_limits
 from hsidenoise.noise.outliers.likelihood import Likelihood, Posterior, pixel_variance
 from hsidenoise.noise.outliers.mixture import Statistics, loss_decrease, refit
 from hsidenoise.noise.records import MANY_LOST, ImageFilter, TileFit
-from hsidenoise.noise.signal.subspace import SUM_EDGE, find_subspace, is_supported
+from hsidenoise.noise.signal.subspace import SUM_EDGE, Subspace, find_subspace, is_supported
 from hsidenoise.noise.variance.level import MIN_SIGMA
 from hsidenoise.threads import blocks
 
@@ -37,7 +36,6 @@ MAX_UPWEIGHT = 1.5  # the values that a band is taken to have, over those that i
 MIN_INFORMATION, MIN_EFFICIENCY = 0.02, 0.2  # a longer step than these give would overshoot
 STATISTICS_PIXELS = 14_000  # at least; they give a standard deviation to 0.6%
 PATTERN_TAIL = 4.0  # standard deviations
-MAX_DROPPED = 1.0  # of a band's noise variance, that dropped directions may hold without a new search
 
 
 def iterate(tile: TileFit, image_filter: ImageFilter | None = None) -> None:
@@ -50,8 +48,8 @@ def refit_signal(tile: TileFit, image_filter: ImageFilter | None = None) -> None
     rebuild(tile, tile.subspace.loadings)
 
 
-def _supported_subspace(tile: TileFit, smooth: bool) -> PerBand:
-    """Find the subspace and its eigen-images. Returns each band's variance in the dropped directions."""
+def _supported_subspace(tile: TileFit, smooth: bool) -> tuple[Subspace, Array]:
+    """The subspace and its eigen-images, without the directions that are only one band's noise."""
     subspace, images = find_subspace(
         tile.pseudo_data,
         tile.whitening,
@@ -63,22 +61,16 @@ def _supported_subspace(tile: TileFit, smooth: bool) -> PerBand:
     )
     has_impulses = bool(tile.mixture.impulse_share.mean() > MANY_LOST / 2)
     kept = is_supported(subspace, images, tile.present, tile.correlation.strides, has_impulses=has_impulses)
-    tile.subspace, tile.images = subspace.only(kept), images.compress(kept, 2)
     # The variance of the dropped directions is noise. Without it, their bands would pass for all impulses.
     own = subspace.loadings[:, ~kept] ** 2 @ (subspace.variances[~kept] - 1)
     tile.mixture = replace(tile.mixture, variance=tile.mixture.variance + own)
-    return own
+    return subspace.only(kept), images.compress(kept, 2)
 
 
 def filter_in_subspace(tile: TileFit, image_filter: ImageFilter | None) -> None:
     """Find the subspace and its eigen-images, and filter those with `image_filter` or else the tile's own."""
-    own, variance = _supported_subspace(tile, image_filter is not None), tile.whitening.sigma**2
-    if (own > MAX_DROPPED * variance).any() and not tile.whitening.roots:
-        # Such a direction may hold signal too, which shows once its band has the right noise level.
-        tile.whitening = Whitening(np.sqrt(variance + own))
-        _supported_subspace(tile, image_filter is not None)
-    subspace, images, tile.iterations = tile.subspace, tile.images, tile.iterations + 1
-
+    subspace, images = _supported_subspace(tile, smooth=image_filter is not None)
+    tile.subspace, tile.images, tile.iterations = subspace, images, tile.iterations + 1
     if (image_filter := image_filter or tile.image_filter) and subspace.rank:
         pilot = project(tile.estimate, subspace.mean, subspace.projection, tile.pool)
         tile.images, tile.wiener_factors = image_filter(tile, pilot)
@@ -117,11 +109,12 @@ def rebuild(tile: TileFit, loadings: Array) -> None:
     tile.watch(tile.iterations, tile.estimate)
 
 
-def judge_rows(tile: TileFit, likelihood: Likelihood, rows: slice) -> Posterior:
-    flags, errors = tile.flags, tile.errors(tile.prediction, rows)
+def judge_rows(tile: TileFit, likelihood: Likelihood, signal: CubeArray, rows: slice) -> Posterior:
+    """The E-step for the values in some `rows`, about this `signal`."""
+    flags, errors = tile.flags, tile.errors(signal, rows)
     if flags.step.any():  # a value that was rounded to a limit may lie half a step inside it
         errors -= flags.sides[rows] * (flags.step / 2).astype(np.float32)
-    relative = likelihood.relative_variance(tile.prediction[rows], tile.noise_map[rows])
+    relative = likelihood.relative_variance(signal[rows], tile.noise_map[rows])
     return likelihood.posterior(errors, relative, flags.valid[rows], flags.sides[rows])
 
 
@@ -142,7 +135,7 @@ def _score_values(tile: TileFit) -> tuple[Statistics, list[Array]]:
         by_column = np.zeros((2, columns, bands), np.float32)
         for each in blocks(len(batch), columns * bands):
             run = slice(batch.start + each.start, batch.start + each.stop)
-            found = judge_rows(tile, likelihood, run)
+            found = judge_rows(tile, likelihood, tile.prediction, run)
             tile.pseudo_data[run], tile.pixel_variance[run] = found.pull, pixel_variance(found.relative)
             tile.outlier_counts[run] = (tile.flags.valid[run] - found.weight) @ np.ones(bands, np.float32)
             by_row[:, run] = into_parts @ found.pull, into_parts @ found.information

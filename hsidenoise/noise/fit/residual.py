@@ -1,5 +1,6 @@
 """The end of a fit: its residual in units of the noise, and the way back for what is signal in it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from hsidenoise.noise.arrays import clip_in_place, row_blocks
 from hsidenoise.noise.findings import Findings
 from hsidenoise.noise.fit.iteration import judge_rows
 from hsidenoise.noise.outliers.impulses import lone_outliers
-from hsidenoise.noise.outliers.likelihood import Likelihood
+from hsidenoise.noise.outliers.likelihood import Likelihood, Posterior
 from hsidenoise.noise.outliers.mixture import Mixture
 from hsidenoise.noise.outliers.rare import RarePixels, find_rare
 from hsidenoise.noise.outliers.spikes import take_out_spikes
@@ -25,8 +26,7 @@ FEATURE_VARIANCE = 0.15  # of a restored value, over its square
 @dataclass(frozen=True)
 class Residual:
     values: CubeArray  # 0 where missing, at spikes, and at outliers that no neighbours in space share
-    outliers: CubeMask
-    lone: tuple[Array, ...]  # the rows, columns and bands of those lone outliers
+    lone: tuple[Array, ...]  # the rows, columns and bands of those outliers
     lone_values: Array
     impulse_share: PerBand  # of the outliers that no neighbour in space or along the spectrum shares
     scale: PerBand  # the standard deviation that the values are in units of
@@ -45,9 +45,9 @@ def _pattern_left(tile: TileFit) -> PerBand:
     return (power * (PATTERN_LEFT / tile.whitening.sigma) ** 2).astype(np.float32)
 
 
-def _spread(tile: TileFit, likelihood: Likelihood, signal: CubeArray, rows: slice) -> Array:
+def _spread(tile: TileFit, likelihood: Likelihood, rows: slice) -> Array:
     """The standard deviation of each value's residual, over that of its band."""
-    relative = likelihood.relative_variance(signal[rows], tile.noise_map[rows])
+    relative = likelihood.relative_variance(tile.estimate[rows], tile.noise_map[rows])
     return np.sqrt(relative + _pattern_left(tile) if tile.patterns else relative)
 
 
@@ -79,11 +79,10 @@ def standardised_residual(tile: TileFit) -> Residual:
 
     def standardise(rows: slice) -> None:
         plain, valid = tile.flags.plain_in(rows), tile.flags.valid[rows]
-        sigma = _spread(tile, likelihood, tile.estimate, rows) * likelihood.sigma
+        sigma = _spread(tile, likelihood, rows) * likelihood.sigma
         errors = tile.errors(tile.estimate, rows)
         errors /= sigma
-        outliers[rows] = likelihood.outliers(errors, sigma, valid, tile.flags.sides[rows])
-        far = outliers[rows] & plain
+        outliers[rows] = far = likelihood.outliers(errors, sigma, plain)
         # Where many values are lost, the inliers are biased, and their pseudo-observations are not.
         at = np.flatnonzero(~(far | (plain & is_intact)))
         errors.put(at, (tile.pseudo_data[rows].take(at) - tile.estimate[rows].take(at)) / sigma.take(at))
@@ -98,62 +97,47 @@ def standardised_residual(tile: TileFit) -> Residual:
 
     tile.pool.map(standardise, row_blocks(values))
     del tile.prediction, tile.pseudo_data
-    far = outliers & tile.flags.plain
-    rare = find_rare(values, power, tile.images, far, tile.present)
+    rare = find_rare(values, power, tile.images, outliers, tile.present)
     if tile.pattern_values is not None:
-        _take_out_stripes(tile, values, far)
-    spikes = take_out_spikes(values, far, ~rare.trusted)
+        _take_out_stripes(tile, values, outliers)
+    spikes = take_out_spikes(values, outliers, ~rare.trusted)
     common = tile.present & ~rare.mask
-    lone, share = lone_outliers(values, far, tile.mixture.anywhere, tile.correlation, common, tile.pool)
+    lone, share = lone_outliers(values, outliers, tile.mixture.anywhere, tile.correlation, common, tile.pool)
     lone_values, values[lone] = values[lone], 0
-    return Residual(values, outliers, lone, lone_values, share, scale, spikes, rare)
+    return Residual(values, lone, lone_values, share, scale, spikes, rare)
 
 
-def add_features(
-    tile: TileFit, residual: Residual, features: CubeArray, variance: CubeArray | None
-) -> CubeArray:
-    """Add `features`, which are in the residual's units, to the estimate, and their noise to its `variance`.
-
-    Returns the random noise that is then left, in the memory of the residual's values.
-    """
+def add_features(tile: TileFit, features: CubeArray, scale: PerBand, variance: CubeArray | None) -> None:
+    """Add `features`, in the units of a residual with this `scale`, to the estimate and to its `variance`."""
     likelihood = Likelihood(tile.mixture, tile.cube.shape[1])
 
     def add(rows: slice) -> None:
         estimate = tile.estimate[rows]
-        sigma = _spread(tile, likelihood, tile.estimate, rows) * residual.scale
+        sigma = _spread(tile, likelihood, rows) * scale
         if variance is not None:  # a feature rests on few values, and at worst holds all of their noise
             variance[rows] += np.minimum(FEATURE_VARIANCE * np.square(features[rows]), 1) * sigma**2
         estimate += features[rows] * sigma
         reach = 0 if tile.gaps is None else GAP_REACH * tile.gaps[rows].astype(np.float32)
         clip_in_place(estimate, tile.extremes[0] - reach, tile.extremes[1] + reach)
-        is_random = tile.flags.valid[rows] & ~residual.outliers[rows]
-        np.multiply(tile.errors(tile.estimate, rows), is_random, out=residual.values[rows])
 
     tile.pool.map(add, row_blocks(features))
-    return residual.values
+
+
+def _from_posterior(tile: TileFit, signal: CubeArray, part: Callable[[Posterior], Array]) -> CubeArray:
+    likelihood, values = Likelihood(tile.mixture, tile.cube.shape[1]), np.empty_like(signal)
+
+    def judge(rows: slice) -> None:
+        values[rows] = part(judge_rows(tile, likelihood, signal, rows))
+
+    tile.pool.map(judge, row_blocks(signal))
+    return values
 
 
 def random_part(tile: TileFit, signal: CubeArray) -> CubeArray:
-    """The residual of another model's `signal`, without its stripes, outliers and dead lines."""
-    likelihood, random = Likelihood(tile.mixture, tile.cube.shape[1]), np.empty_like(signal)
-
-    def judge(rows: slice) -> None:
-        errors, sigma = tile.errors(signal, rows), _spread(tile, likelihood, signal, rows) * likelihood.sigma
-        is_outlier = likelihood.outliers(
-            errors / sigma, sigma, tile.flags.valid[rows], tile.flags.sides[rows]
-        )
-        random[rows] = errors * (tile.flags.valid[rows] & ~is_outlier)
-
-    tile.pool.map(judge, row_blocks(signal))
-    return random
+    """The Gaussian or photon noise about `signal`: its residual without stripes, impulses and dead lines."""
+    return _from_posterior(tile, signal, lambda found: found.pull)
 
 
 def value_weights(tile: TileFit) -> CubeArray:
     """What each value tells, relative to a plain inlier."""
-    likelihood, weights = Likelihood(tile.mixture, tile.cube.shape[1]), np.empty_like(tile.cube)
-
-    def judge(rows: slice) -> None:
-        weights[rows] = judge_rows(tile, likelihood, rows).information
-
-    tile.pool.map(judge, row_blocks(weights))
-    return weights
+    return _from_posterior(tile, tile.prediction, lambda found: found.information)

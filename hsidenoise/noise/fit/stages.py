@@ -86,6 +86,10 @@ def finish_fit(tile: TileFit) -> None:
     if tile.iterations:  # the errors are now smaller, and show the noise better
         map_noise(tile, is_rough=False)
     minimise(tile)
+    if (
+        tile.decrease < -TOLERANCE
+    ):  # a direction enters and leaves the subspace by turns; end on the better one
+        iterate(tile)
 
 
 def fit_tile(

@@ -89,14 +89,13 @@ class Likelihood:
             2 * errors / (1 + np.sqrt(1 + np.maximum(errors, 0) * self.mixture.photon.astype("f4") / sigma))
         )
 
-    def outliers(self, errors: CubeArray, sigma: Array, valid: CubeMask, sides: Array) -> CubeMask:
+    def outliers(self, errors: CubeArray, sigma: Array, plain: CubeMask) -> CubeMask:
         """Where an impulse is likelier than an inlier, for `errors` in units of their own `sigma`."""
-        deviate, plain = self._deviate(errors, sigma), valid & (sides == 0)
-        is_outlier, (at, misfit) = np.abs(deviate) > self.threshold, self._misfit(deviate, plain)
-        is_outlier[at] = np.abs(deviate[at]) > self.threshold[0] * misfit
-        on_limit = np.flatnonzero(valid ^ plain)
-        is_outlier.put(on_limit, self._censored(errors, sides, on_limit)[0] < 0.5)
-        return is_outlier
+        deviate = self._deviate(errors, sigma)
+        at, misfit = self._misfit(deviate, plain)
+        sizes = np.abs(deviate)
+        sizes[at] /= misfit
+        return plain & (sizes > self.threshold)
 
     def _censored(self, errors: CubeArray, sides: Array, on_limit: Array) -> tuple[Array, Array, Array]:
         """Weight, score and surprise of values on a limit, which say only that y would have lain beyond."""
