@@ -28,7 +28,7 @@ THOROUGH = (
     Pass(edge=3, group=60, together=16, piloted=True),
     Pass(edge=3, group=40, together=16, piloted=True),
 )
-QUICK = (replace(ROUGH[0], step=2), replace(THOROUGH[1], step=2))
+QUICK = (ROUGH[0], replace(THOROUGH[1], step=2))
 LARGE_SCENE = 100_000  # pixels, from which the quick passes are used, whatever the size of the tiles
 FEW_BANDS = 32  # so few cannot predict each other well enough, and need their neighbours in space
 FAINT_RANK, FAINT_EDGE = 3, 5  # a scene with so few eigen-images is faint, and needs larger patches

@@ -7,7 +7,7 @@ from hsidenoise.noise.arrays import clip_in_place
 from hsidenoise.noise.signal.subspace import Subspace
 
 CLIP = 2.5  # standard deviations, at which Huber's loss turns linear
-MAX_STEPS = 8
+MIN_STEPS, MAX_STEPS = 2, 8
 MAX_SQUARE = 9.0  # of a standardised error, so that an impulse does not decide whether a spectrum fits
 MIN_VARIANCE = 0.05  # of a direction's signal, in noise variances
 
@@ -29,12 +29,12 @@ def robust_projection(spectra: Spectra, usable: Array, subspace: Subspace) -> tu
 
     active: slice | Array = np.s_[:]
     limit = np.full(length.shape, np.inf, np.float32)
-    for _ in range(MAX_STEPS):
+    for number in range(1, MAX_STEPS + 1):
         step = residual[active] * weights[active]
         size = np.minimum(np.abs(step), limit[active]) @ each_band * length[active]
         limit[active] = CLIP * np.maximum(size, 1)
         residual[active] -= clip_in_place(step, -limit[active], limit[active]) @ forth * length[active] @ back
-        if not len(active := np.flatnonzero(limit > 2 * CLIP)):
+        if number >= MIN_STEPS and not len(active := np.flatnonzero(limit > 2 * CLIP)):
             break
     residual *= sigma
     return np.subtract(spectra, residual, out=residual), limit[:, 0] <= 2 * CLIP
