@@ -59,9 +59,9 @@ class Problem:
         """The pixels that have a value in some band."""
         import numpy as np
 
-        return (
-            np.ones(self.cube.shape[:2], bool) if self.missing is None else np.asarray(~self.missing.all(2))
-        )
+        if self.missing is None:
+            return np.ones(self.cube.shape[:2], bool)
+        return np.asarray(~self.missing.all(2))
 
     def in_bands(self, bands: Array) -> Problem:
         """With only the `bands` of these numbers, in their order."""

@@ -100,9 +100,8 @@ def bands_with_own_detail(tile: TileFit, bound: Bound) -> BandMask:
     is_observed = tile.mixture.low + tile.mixture.high < MANY_IMPULSES
     own[kept] = ((taken > excess * observed.variance) & is_observed) | (unshared > most)
     # Detail that fades out along the spectrum, as at the foot of a peak, passes for impulses further on.
-    has_more_impulses = (
-        tile.mixture.anywhere > MORE_IMPULSES * np.median(tile.mixture.anywhere) + FEW_IMPULSES
-    )
+    impulses = tile.mixture.anywhere
+    has_more_impulses = impulses > MORE_IMPULSES * np.median(impulses) + FEW_IMPULSES
     own[kept] = scipy.ndimage.binary_propagation(own[kept], mask=own[kept] | has_more_impulses)
     own[kept] |= _bands_that_lose_counts(tile, bound.correlation.strides)
     own |= (bound.enlargement > 1).any(1)

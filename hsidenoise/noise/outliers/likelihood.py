@@ -85,9 +85,8 @@ class Likelihood:
         """
         if not self.mixture.photon.any():
             return errors
-        return (
-            2 * errors / (1 + np.sqrt(1 + np.maximum(errors, 0) * self.mixture.photon.astype("f4") / sigma))
-        )
+        photon = self.mixture.photon.astype(np.float32) / sigma
+        return 2 * errors / (1 + np.sqrt(1 + np.maximum(errors, 0) * photon))
 
     def outliers(self, errors: CubeArray, sigma: Array, plain: CubeMask) -> CubeMask:
         """Where an impulse is likelier than an inlier, for `errors` in units of their own `sigma`."""
@@ -127,9 +126,8 @@ class Likelihood:
         score = weight * errors
 
         on_limit = np.flatnonzero(valid ^ plain)
-        for whole, part in zip(
-            (weight, score, surprise), self._censored(errors, sides, on_limit), strict=True
-        ):
+        censored = self._censored(errors, sides, on_limit)
+        for whole, part in zip((weight, score, surprise), censored, strict=True):
             whole.put(on_limit, part)
         pull = score * sigma
         pull[at] *= misfit
@@ -157,9 +155,8 @@ class Likelihood:
         loss += (count - counts.sum(0)) * np.log(2 * np.pi * mixture.variance) / 2
 
         u = found.errors * found.score - weight
-        u.put(
-            on_limit, u.take(on_limit) + weight.take(on_limit)
-        )  # a tail has no factor 1/σ, as a density has
+        # A density has a factor 1/σ, which gives u its −1. The tail of a censored value has none.
+        u.put(on_limit, u.take(on_limit) + weight.take(on_limit))
         t = (prediction - self.level.signal) / found.relative
         weighted = weight * t
         shares = found.relative / pixel_variance(found.relative)[..., None]
