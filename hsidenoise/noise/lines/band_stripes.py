@@ -28,7 +28,7 @@ SCENE_FREQUENCY = 0.06  # cycles a pixel; below it, faint scene is as loud as a 
 CLASS_RATIO = 1.7  # between the levels of neighbouring classes of frequencies
 MIN_VARIANCE = 1e-3  # of what came in as noise; a made-up scene may have no white noise at all
 MIN_SPARE_BANDS = 3
-RINGS, MIN_RING, REFINEMENTS = 12, 100, 2
+RINGS, MIN_RING, REFINEMENTS = 12, 100, 3
 LEAK, COSINE_LEAK, MAX_MARGIN = 0.5, 0.07, 2.0
 
 
