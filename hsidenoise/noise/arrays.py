@@ -14,7 +14,7 @@ Places = tuple[Array, ...]  # the rows and the columns of some pixels
 
 
 def some_pixels(mask: PixelMask, count: int) -> Places:
-    """At least `count` of the pixels in `mask`, or all. The step is odd, so that it visits every column."""
+    """About `count` of the pixels in `mask`, or all. The step is odd, to take odd and even columns."""
     rows, columns = np.nonzero(mask)
     return rows[:: len(rows) // count | 1], columns[:: len(rows) // count | 1]
 

@@ -34,7 +34,7 @@ MIN_LEFT = 0.05  # of 1 − h in the prediction, which must leave a value out ev
 WHITENING_ERROR = 0.5  # by which a measured correlation among bands may lift the noise's largest eigenvalue
 MAX_UPWEIGHT = 1.5  # the values that a band is taken to have, over those that it has
 MIN_INFORMATION, MIN_EFFICIENCY = 0.02, 0.2  # a longer step than these give would overshoot
-STATISTICS_PIXELS = 14_000  # at least; they give a standard deviation to 0.6%
+STATISTICS_PIXELS = 14_000  # at least; they give the noise's standard deviation to 0.6%
 PATTERN_TAIL = 4.0  # standard deviations
 
 

@@ -86,9 +86,8 @@ def finish_fit(tile: TileFit) -> None:
     if tile.iterations:  # the errors are now smaller, and show the noise better
         map_noise(tile, is_rough=False)
     minimise(tile)
-    if (
-        tile.decrease < -TOLERANCE
-    ):  # a direction enters and leaves the subspace by turns; end on the better one
+    # A direction may enter and leave the subspace by turns. The fit then ends on the lower of the two losses.
+    if tile.decrease < -TOLERANCE:
         iterate(tile)
 
 

@@ -17,7 +17,7 @@ from hsidenoise.cube import PerBand
 from hsidenoise.noise.variance.level import MIN_SIGMA, NoiseLevel, SlopeSums, refit_slope
 
 MIN_SHARE, MAX_SHARE = 1e-5, 0.9  # of the values, that are impulses
-FEW_IMPULSES = 1e-3
+FEW_IMPULSES = 1e-3  # a share that a sample can hardly tell from none
 MAX_SLOPE = 50
 EVIDENCE = 4.0  # standard errors
 
