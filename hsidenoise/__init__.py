@@ -3,7 +3,6 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from hsidenoise.errors import HsiError, HsiWarning
 from hsidenoise.version import __version__
 
 if TYPE_CHECKING:
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
         write,
     )
     from hsidenoise.cube import Cube, Metadata
+    from hsidenoise.errors import HsiError, HsiWarning
 
 __all__ = [
     "Cube",
@@ -46,7 +46,9 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command line starts fast.
     if name not in __all__:
         raise AttributeError(f"module 'hsidenoise' has no attribute '{name}'")
-    return getattr(importlib.import_module("hsidenoise.api"), name)
+    return getattr(
+        importlib.import_module("hsidenoise.errors" if name.startswith("Hsi") else "hsidenoise.api"), name
+    )
 
 
 def __dir__() -> list[str]:

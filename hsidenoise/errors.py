@@ -1,10 +1,15 @@
 """Errors and warnings whose text is meant for users."""
 
 import errno
+import os
+import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+
+from hsidenoise.wording import option
 
 
 class HsiError(Exception):
@@ -13,6 +18,10 @@ class HsiError(Exception):
 
 class UsageError(HsiError):
     """An option that is wrong whatever the file holds."""
+
+
+class InputChanged(HsiError):
+    """A file changed while a run was reading it, so nothing that was made from it can be trusted."""
 
 
 class HsiWarning(UserWarning):
@@ -48,7 +57,7 @@ def explain(error: Exception) -> str:
     if isinstance(error, HsiError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "out of memory. Close other programs, or pass a lower --max-memory."
+        return f"out of memory. Close other programs, or pass a lower {option('max_memory')}."
     if isinstance(error, OSError) and error.errno:
         advice = {
             errno.ENOSPC: " Free some space, or write to another disk.",
@@ -60,6 +69,17 @@ def explain(error: Exception) -> str:
         f"unexpected {type(error).__name__}: {one_line(error)}. This is a fault in hsidenoise; "
         "please report it with the traceback that HSIDENOISE_DEBUG=1 prints."
     )
+
+
+def traceback_of(error: BaseException) -> str:
+    """As text, which unlike the traceback itself can come back from another process."""
+    return "".join(traceback.format_exception(error))
+
+
+def show_if_debugging(text: str) -> None:
+    """Every place that turns an exception into a message passes its traceback here."""
+    if os.environ.get("HSIDENOISE_DEBUG"):
+        print(text, end="", file=sys.stderr, flush=True)
 
 
 def one_line(error: BaseException) -> str:

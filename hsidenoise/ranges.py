@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from hsidenoise.errors import UsageError
-from hsidenoise.wording import numbered
+from hsidenoise.wording import numbered, option
 
 _UNITS = {"nm": 1.0, "nanomet(?:er|re)s?": 1.0, "[uμ]m": 1e3, "microns?": 1e3, "micromet(?:er|re)s?": 1e3}
 _UNIT = "|".join(_UNITS)
@@ -49,18 +49,21 @@ def spans(text: str) -> list[Span]:
     return found
 
 
-def numbers(text: str, flag: str) -> list[int]:
+def numbers(text: str, keyword: str) -> list[int]:
     found = spans(text)
     if not found or not all(each.counts and each.high <= MAX_LISTED for each in found):
-        raise UsageError(f"{flag} takes numbers from 1 and rising ranges, such as 1-3,8, not {text}.")
+        raise UsageError(
+            f"{option(keyword)} takes numbers from 1 and rising ranges, such as 1-3,8, not {text}."
+        )
     return list(dict.fromkeys(n for each in found for n in range(int(each.low), int(each.high) + 1)))
 
 
-def parse_window(text: str, flag: str = "--window") -> tuple[slice, slice]:
+def parse_window(text: str, keyword: str = "window") -> tuple[slice, slice]:
     found = spans(text)
     if len(found) != 2 or not all(each.counts and "-" in each.text for each in found):
         raise UsageError(
-            f"{flag} takes a range of rows and one of columns, from 1, such as 11-40,6-35, not {text}."
+            f"{option(keyword)} takes a range of rows and one of columns, from 1, such as 11-40,6-35, "
+            f"not {text}."
         )
     rows, columns = (slice(int(each.low) - 1, int(each.high)) for each in found)
     return rows, columns
@@ -69,7 +72,7 @@ def parse_window(text: str, flag: str = "--window") -> tuple[slice, slice]:
 def parse_pixel(text: str) -> tuple[int, int]:
     """Its row and column from 0, from a text that counts from 1."""
     if not (place := re.fullmatch(r"[\s(\[]*0*([1-9]\d{0,8})[\s,;]+0*([1-9]\d{0,8})[\s)\]]*", text)):
-        raise UsageError(f"--pixel takes a row and a column from 1, such as 20,35, not {text}.")
+        raise UsageError(f"{option('pixel')} takes a row and a column from 1, such as 20,35, not {text}.")
     return int(place[1]) - 1, int(place[2]) - 1
 
 

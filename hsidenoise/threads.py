@@ -16,6 +16,9 @@ R = TypeVar("R")
 
 # Values in a block of element-wise work: few enough for the cache, and enough to outlast a thread's waking.
 BLOCK_VALUES = 1 << 18
+# BLAS's own threads would only spin beside ours. OpenBLAS and Apple's Accelerate read these as they load, and
+# for Accelerate there is no other way.
+SERIAL_BLAS = {"OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
 
 
 def usable_cores(groups: Path = cgroups.ROOT) -> int:

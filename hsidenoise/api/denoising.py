@@ -5,14 +5,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeVar, Unpack, overload
 
-from hsidenoise.api.messages import for_python
-from hsidenoise.api.options import Options, cluster_of, request_of, selection_in, showing_options
-from hsidenoise.api.sources import Given, Source, masked_like
+from hsidenoise.api.options import request_of, selection_in
+from hsidenoise.api.public import public
+from hsidenoise.api.sources import Given, masked_like
+from hsidenoise.api.tables import Table
 from hsidenoise.cube import Array, Cube
 from hsidenoise.errors import UsageError
 from hsidenoise.io import check_is_scene
 from hsidenoise.jobs import denoise_in_memory
-from hsidenoise.pipeline import Summary
+from hsidenoise.options import DENOISE, Options
+from hsidenoise.options.types import Source
+from hsidenoise.pipeline import Summary, cluster_at
 from hsidenoise.progress import show_progress
 
 
@@ -78,8 +81,7 @@ def denoise(
 def denoise(
     cube: Source, *, return_uncertainty: bool = False, full_output: bool = False, **options: Unpack[Options]
 ) -> Array | tuple[Array, Array] | Denoised: ...
-@for_python
-@showing_options
+@public(DENOISE)
 def denoise(
     cube: Source | L,
     *,
@@ -87,75 +89,58 @@ def denoise(
     full_output: bool = False,
     **options: Unpack[Options],
 ) -> Array | L | tuple[Array, Array] | tuple[L, L] | Denoised:
-    """Return a denoised copy of a cube, in its own units and type: a DataArray for one, and else an array.
+    """Return a denoised copy of a cube, in its own units and type.
 
     Parameters
     ----------
     cube
         A rows × columns × bands array, a DataArray, a `Cube` or a path. NaN, infinite, masked and `nodata`
-        values get no weight and come back as they were. `nodata` may be a list.
-    strength
-        The share of the random noise to remove. Stripes, impulses and dead lines are always removed in full.
-    stripes
-        Which lines may be removed: "auto", "none", "columns", "rows", or degrees clockwise from the rows.
-    sigma
-        The Gaussian standard deviation as a share of each band's range, for the models that need one.
-        It is measured when not given.
-    as_published
-        Run a tensor model with its published parameters, which otherwise follow the measured noise.
-    axes
-        An array's order, such as "bands,rows,columns", which the result then has too.
-    window
-        The rows and columns to denoise and return, such as ``numpy.s_[10:40, 5:35]``.
-    bands
-        The bands to denoise, as numbers, a mask, or text such as "445-600nm". The others pass through, or
-        with `drop_bands` are left out.
-    mask
-        Rows × columns, or a path. Its non-zero pixels get no weight and come back as they were.
-    fill_gaps
-        Return an estimate where a pixel lacks some of its bands.
-    dark, white, white_reflectance
-        A camera's references, as cubes or paths, and its panel's reflectance. The result is then
-        (cube − dark) / (white − dark) × white_reflectance. `calibrate` finds the references beside a path.
-        `white_window` takes the white from a panel in the scene.
-    residual, uncertainty, report
-        Files to write as well. `report` and `reports` take a path or several.
-    max_memory
-        The most to use beside the input and the results, such as "1GB".
-    progress
-        Show on stderr how far the run is.
-    full_output
-        Return a `Denoised`: a `Cube` with its metadata, and what was found.
-    return_uncertainty
-        Return a pair: the result, and each value's standard error as float32, NaN where there is none.
-    **parameters
-        The model's own, named like their flags: ``lambda_s=0.01`` for ``--lambda-s 0.01``.
+        values get no weight and come back as they were. A table of spectra needs ``axes="pixels,bands"``.
+        `mask` and the references `dark`, `white` and `white_dark` may be arrays too.
+    (keywords)
+
+    Returns
+    -------
+    A DataArray for one, and else an array, with the axis order of `cube`. With `return_uncertainty`, a pair
+    of them: the result and its standard error. With `full_output`, a `Denoised`.
+
+    Examples
+    --------
+    >>> result = hsidenoise.denoise(hsidenoise.read("scene.hdr"))
+    >>> done = hsidenoise.denoise("scene.hdr", bands="450-900nm", drop_bands=True, full_output=True)
+    >>> verdict = done.summary.verdict
     """
-    selection, path = selection_in(options), Path(cube) if isinstance(cube, str | os.PathLike) else None
+    chosen: dict[str, Any] = dict(options)
+    if table := Table.named_by(options.get("axes")):
+        cube, chosen = table.as_cube(cube), table.options(chosen)
+    selection, path = selection_in(chosen), Path(cube) if isinstance(cube, str | os.PathLike) else None
     if path:
         check_is_scene(path)
     elif options.get("calibrate"):
         raise UsageError("calibrate looks for references beside a file. With an array, pass dark and white.")
     with Given.open(cube, selection) as given:
-        request = request_of(options, given.axes, return_uncertainty=return_uncertainty)
+        request = request_of(chosen, given.axes, return_uncertainty=return_uncertainty, is_table=bool(table))
         with (
-            cluster_of(options) as cluster,
+            cluster_at(options.get("scheduler")) as cluster,
             show_progress(not options.get("progress")) as shown,
         ):
-            done = denoise_in_memory(request, given.reader, path, cluster, shown)
+            done = denoise_in_memory(
+                request, given.reader, path, cluster, shown, with_uncertainty=return_uncertainty
+            )
         values = masked_like(done.result, done.result.data)
-        errors = done.uncertainty if return_uncertainty else None
+        errors = done.uncertainty
         if full_output:
             return Denoised(Cube(values, done.result.meta), done.record.summary, errors)
 
         def returned(values: Array, *, keeps_values: bool) -> Any:
-            return given.like(
+            like = given.like(
                 values,
                 selection.window,
                 done.bands,
                 keeps_values=keeps_values,
                 keeps_units=not done.has_white,
             )
+            return table.as_table(like) if table else like
 
         result = returned(values, keeps_values=not request.calibration.is_asked)
         return result if errors is None else (result, returned(errors, keeps_values=False))

@@ -1,21 +1,15 @@
 """Adding noise, scoring results and comparing methods."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hsidenoise.api.labelled import is_labelled
-from hsidenoise.api.messages import for_python
+from hsidenoise.api.public import public
 from hsidenoise.api.sources import (
-    Bands,
     Given,
-    Nodata,
-    PathLike,
-    Paths,
-    Source,
-    Wavelengths,
-    WindowLike,
     load,
     path_of,
     paths_of,
@@ -34,7 +28,9 @@ from hsidenoise.jobs import (
     model_names,
     seeds_of,
 )
-from hsidenoise.pipeline import BandChoice, Settings, survey_scene
+from hsidenoise.options import COMPARE, EVALUATE, PROFILE, SIMULATE
+from hsidenoise.options.types import Bands, Nodata, PathLike, Paths, Source, Wavelengths, WindowLike
+from hsidenoise.pipeline import BandChoice, Settings, room_for_loading, survey_scene
 from hsidenoise.progress import show_progress
 from hsidenoise.report import (
     TABLE_ENDINGS,
@@ -43,13 +39,13 @@ from hsidenoise.report import (
     comparison_records,
 )
 from hsidenoise.simulation import make_cases, make_recipe
-from hsidenoise.wording import counting_from, shape_text
+from hsidenoise.wording import option, shape_text
 
 Level = float | tuple[float, float]
 Function = Callable[[Any], Any]
 
 
-@for_python
+@public(SIMULATE)
 def simulate_noise(
     cube: Source,
     *,
@@ -70,12 +66,21 @@ def simulate_noise(
     bands: Bands = None,
     include_bad_bands: bool = False,
 ) -> Any:
-    """Return a noisy float copy of a cube: one of the paper's eight cases, or the given levels.
+    """Add one of the paper's eight cases of noise to a cube, or noise of the given levels.
 
-    `gaussian` is a standard deviation as a share of each band's range and `impulse` a share of the values;
-    a pair is a range to draw from for each band. `stripes` and `dead_lines` are shares of the bands.
-    `artefacts` names those of real sensors, with or without strengths: ``{"drift": 0.03}``. Their stripes
-    run `angle` degrees clockwise from the rows.
+    Parameters
+    ----------
+    cube
+        A clean cube, as an array, a DataArray, a `Cube` or a path.
+    (keywords)
+
+    Returns
+    -------
+    A noisy copy as floats, in the units and the form of `cube`.
+
+    Examples
+    --------
+    >>> noisy = hsidenoise.simulate_noise("clean.tif", gaussian=0.05, impulse=(0.1, 0.2), seed=1)
     """
     recipe = make_recipe(
         case=case,
@@ -96,7 +101,7 @@ def simulate_noise(
         return given.like(load(NoisyCube(source, survey_scene(source), choice, recipe, seed)), part)
 
 
-@for_python
+@public(EVALUATE)
 def evaluate(
     reference: Source,
     cube: Source,
@@ -113,13 +118,24 @@ def evaluate(
     report: Paths = None,
     overwrite: bool = False,
 ) -> dict[str, float]:
-    """Return mpsnr, mssim, mfsim, ergas, ergas_paper and msam. One that is not defined is NaN.
+    """Score a cube against a clean reference. A value that is missing in either gets no weight.
 
-    Both cubes are scaled by the reference's per-band range, or divided by `data_range`. `per_band` and
-    `report` are files to write.
+    Parameters
+    ----------
+    reference, cube
+        The clean cube and the one to score, as arrays, DataArrays, `Cube` objects or paths.
+    (keywords)
+
+    Returns
+    -------
+    A dict of mpsnr, mssim, mfsim, ergas, ergas_paper and msam. An index that is not defined is NaN.
+
+    Examples
+    --------
+    >>> mpsnr = hsidenoise.evaluate("clean.tif", "denoised.tif")["mpsnr"]
     """
     reports, table = paths_of(report), path_of(per_band)
-    check_endings(reports, "--report", TABLE_ENDINGS)
+    check_endings(reports, "report", TABLE_ENDINGS)
     selection = selection_of(
         variable=variable, nodata=nodata, axes=axes, wavelengths=wavelengths, window=window
     )
@@ -128,8 +144,7 @@ def evaluate(
         check_comparable(clean, other)
         check_outputs(paths_of(reports, table), (*clean.files, *other.files), overwrite)
         scores = Reference(clean, BandChoice(bands, include_bad_bands), data_range).score(other)
-        with counting_from(1):
-            Evaluation(clean, [other], [other.name], [scores]).save(table, reports)
+        Evaluation(clean, [other], [other.name], [scores]).save(table, reports, overwrite)
     return scores.indices
 
 
@@ -137,11 +152,13 @@ def _pixel_of(pixel: Any) -> tuple[int, int] | None:
     if pixel is None:
         return None
     if (place := np.ravel(pixel)).shape != (2,) or place.dtype.kind not in "iu":
-        raise UsageError(f"--pixel takes a row and a column from 0, such as (19, 34), not {pixel!r:.60}.")
+        raise UsageError(
+            f"{option('pixel')} takes a row and a column from 0, such as (19, 34), not {pixel!r:.60}."
+        )
     return int(place[0]), int(place[1])
 
 
-@for_python
+@public(PROFILE)
 def profile(
     cube: Source,
     band: int | str | None = None,
@@ -156,17 +173,31 @@ def profile(
     plot: PathLike | None = None,
     overwrite: bool = False,
 ) -> Array:
-    """Return the mean of each column of a band, or a pixel's spectrum, with NaN for what is missing.
+    """Give a band's vertical mean profile, in which stripes show as spikes, or a pixel's spectrum.
 
-    `band` is a number, or a wavelength such as "2.2um". `pixel` is a row and a column. `output` is a CSV
-    file to write, and `plot` a picture.
+    Parameters
+    ----------
+    cube
+        An array, a DataArray, a `Cube` or a path.
+    (keywords)
+
+    Returns
+    -------
+    An array in stored units, with a value for each column or each band, and NaN for what is missing.
+
+    Examples
+    --------
+    >>> columns = hsidenoise.profile("scene.hdr", "650nm")
+    >>> spectrum = hsidenoise.profile("scene.hdr", pixel=(19, 34))
     """
     place = _pixel_of(pixel)
     if place is None and (isinstance(band, bool) or not isinstance(band, int | np.integer | str)):
-        raise UsageError('give one band, as a number or such as "2.2um", or a --pixel for its spectrum.')
+        raise UsageError(
+            f'give one band, as a number or such as "2.2um", or a {option("pixel")} for its spectrum.'
+        )
     if place is not None and window is not None:
-        raise UsageError("--window is for the profile of a band. A pixel needs none.")
-    check_endings(paths_of(plot), "--plot", (".png", ".svg", ".pdf"))
+        raise UsageError(f"{option('window')} is for the profile of a band. A pixel needs none.")
+    check_endings(paths_of(plot), "plot", (".png", ".svg", ".pdf"))
     selection = selection_of(
         variable=variable, nodata=nodata, axes=axes, wavelengths=wavelengths, window=window
     )
@@ -177,7 +208,7 @@ def profile(
             found = Profiles.of_pixel([source], *place)
         else:
             found = Profiles.of_band([source], band or 0, part[1].start if part else 0)
-    found.save([source.name], path_of(output), path_of(plot))
+    found.save([source.name], path_of(output), path_of(plot), overwrite)
     return found.series[0]
 
 
@@ -214,7 +245,7 @@ def _by_name(models: Any, sweep: str | None) -> dict[str, Any]:
     return {str(name): each for name, each in models.items()}
 
 
-@for_python
+@public(COMPARE)
 def compare(
     clean: Source,
     *,
@@ -250,19 +281,23 @@ def compare(
     max_memory: int | str | None = None,
     progress: bool = False,
 ) -> list[dict[str, Any]]:
-    """Add each case of noise to a clean cube, run each model, and return the rows of ``compare --json``.
+    """Add each case of noise to a clean cube, denoise it with each model, and score the results.
 
-    `models` maps the name for a row to one of our models, or to a function. That gets the noisy cube as
-    floats, in the units and the form of `clean`, with NaN for missing values, and returns one of the same
-    shape. A model that fails draws a warning, and its row has an `error`.
+    Parameters
+    ----------
+    clean
+        An array, a DataArray, a `Cube` or a path.
+    (keywords)
 
-    The keywords from `gaussian` to `clip` are those of `simulate_noise`. They replace a part of each of the
-    `cases`, or without any make a case of your own, which has the number 0. Several seeds, such as
-    ``range(5)``, give each index's mean, and its standard deviation under its key with ``_sd``.
+    Returns
+    -------
+    A list with a dict for each case and model, as the command prints it in JSON. A model that fails draws a
+    warning, and its dict has an `error`.
 
-    The folder `cubes` receives caseN/noisy.tif and each result. A name in `models` that is not one of ours is
-    read from there. The folder `figures` receives the paper's figures as PDF files, which show one
-    `band` and one `pixel`.
+    Examples
+    --------
+    >>> rows = hsidenoise.compare("clean.tif", models=["auto", "mnf"], cases=[1])
+    >>> scores = {row["model"]: row["mpsnr"] for row in rows}
     """
     part = window_of(window)
     job = CompareJob(
@@ -294,6 +329,7 @@ def compare(
     selection = selection_of(
         variable=variable, axes=axes, nodata=nodata, wavelengths=wavelengths, window=window
     )
+    selection = replace(selection, room=room_for_loading(max_memory))
     with Given.open(clean, selection) as given, show_progress(not progress) as shown:
         named |= {name: _in_callers_form(each, given, part) for name, each in named.items() if callable(each)}
         result = job.run(cropped(given.reader, part), named, shown)

@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
-from hsidenoise.api.messages import for_python
-from hsidenoise.api.sources import Given, PathLike, Source, Wavelengths, WindowLike, load, selection_of
+from hsidenoise.api.public import public
+from hsidenoise.api.sources import Given, load, selection_of
 from hsidenoise.cube import Cube
 from hsidenoise.io import Output, Selection, check_outputs, open_cube
 from hsidenoise.jobs import save
+from hsidenoise.options import SHARED
+from hsidenoise.options.types import PathLike, Source, Wavelengths, WindowLike
 
 
-@for_python
+@public(SHARED)
 def read(
     path: PathLike,
     *,
@@ -18,17 +20,29 @@ def read(
     wavelengths: Wavelengths = None,
     window: WindowLike | None = None,
 ) -> Cube:
-    """Load a cube's stored values and metadata, from a file or from a folder with an image for each band.
+    """Load a cube's stored values and metadata.
 
-    `variable` and `axes` are for files of arrays, such as MAT and HDF5.
-    `wavelengths` has one for each band, or names a text file. With a `window`, only that part is read.
+    Parameters
+    ----------
+    path
+        A cube's file, or a folder with an image for each band.
+    (keywords)
+
+    Returns
+    -------
+    A `Cube`. Its `data` is rows × columns × bands, and is a masked array if the file has a mask.
+
+    Examples
+    --------
+    >>> cube = hsidenoise.read("scene.hdr")
+    >>> spectrum, wavelengths = cube.data[10, 20], cube.meta.wavelengths_nm
     """
     selection = selection_of(variable=variable, axes=axes, wavelengths=wavelengths, window=window)
     with open_cube(Path(path), selection) as source:
         return Cube(load(source), source.meta)
 
 
-@for_python
+@public(SHARED)
 def write(
     path: PathLike,
     cube: Source,
@@ -37,8 +51,25 @@ def write(
     format: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Save a cube in the format that the extension names. The file appears whole or not at all."""
+    """Save a cube in the format that the extension names.
+
+    Parameters
+    ----------
+    path
+        The file to write.
+    cube
+        A `Cube`, a rows × columns × bands array, a DataArray or the path of a cube to convert.
+    (keywords)
+
+    Returns
+    -------
+    None. The file appears whole or not at all.
+
+    Examples
+    --------
+    >>> hsidenoise.write("copy.tif", hsidenoise.read("scene.hdr"))
+    """
     output = Output(Path(path), format)
     with Given.open(cube, Selection(axes=axes)) as given:
         check_outputs(output.files, given.reader.files, overwrite)
-        save(given.reader, output)
+        save(given.reader, output, overwrite)

@@ -8,7 +8,16 @@ import numpy as np
 
 from hsidenoise.cube import Array, BandMask, Metadata, Transform, Window, with_nodata
 from hsidenoise.errors import HsiError
-from hsidenoise.io import ArrayCube, Attributes, Reader, axes_from_names, check_cube, checked, parse_axes
+from hsidenoise.io import (
+    ArrayCube,
+    Attributes,
+    Reader,
+    axes_from_names,
+    check_cube,
+    checked,
+    parse_axes,
+    with_named_wavelengths,
+)
 
 _SPATIAL = ("y", "x", "lat", "lon", "latitude", "longitude", "row", "column", "line", "sample")
 # What says how values are stored, and so is untrue of values of another kind.
@@ -73,6 +82,9 @@ def _metadata(array: Any) -> Metadata:
     pairs += [("wavelength_units", each) for each in units if each]
     pairs += [(str(name), value) for name, value in array.attrs.items() if name != "band"]
     meta = Attributes(pairs).metadata(array.shape[2])
+    # rioxarray gives a raster's band descriptions as `long_name`.
+    if np.shape(names := array.attrs.get("long_name")) == array.shape[2:]:
+        meta = with_named_wavelengths(replace(meta, band_names=names))
     mappings = [each.attrs for each in array.coords.values() if not each.ndim]
     crs = next(filter(None, (each.get("crs_wkt") or each.get("spatial_ref") for each in mappings)), None)
     name = array.name if isinstance(array.name, str) else None

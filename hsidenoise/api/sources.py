@@ -3,7 +3,6 @@
 import numbers
 import operator
 import os
-from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
 
 from hsidenoise.api.labelled import LabelledCube, is_labelled
 from hsidenoise.cube import Array, BandMask, Cube, Metadata, Window, valid_values, whole, with_nodata
@@ -27,16 +25,10 @@ from hsidenoise.io import (
     simplest_axis,
     windows,
 )
+from hsidenoise.options.types import Nodata, PathLike, Paths, Wavelengths, WindowLike
 from hsidenoise.ranges import parse_window
-from hsidenoise.wording import shape_text
+from hsidenoise.wording import option, shape_text
 
-PathLike = str | os.PathLike[str]
-Source = ArrayLike | Cube | PathLike  # a DataArray is array-like
-Paths = PathLike | Sequence[PathLike] | None
-Wavelengths = ArrayLike | PathLike | None
-Bands = ArrayLike | Collection[int] | slice | None
-WindowLike = str | tuple[slice | range | tuple[int, int], slice | range | tuple[int, int]]
-Nodata = float | Sequence[float] | None
 PROBE_EDGE = 48
 MIN_PICTURE_EDGE = 16  # shorter axes are often equal by chance
 
@@ -58,14 +50,14 @@ def _span(given: Any) -> slice:
     return slice(start, stop)
 
 
-def window_of(given: WindowLike | None, flag: str = "--window") -> Window | None:
+def window_of(given: WindowLike | None, keyword: str = "window") -> Window | None:
     if given is None or isinstance(given, str):
-        return None if given is None else parse_window(given, flag)
+        return None if given is None else parse_window(given, keyword)
     try:
         rows, columns = map(_span, given)
     except (TypeError, ValueError):
         raise UsageError(
-            f"{flag} takes rows and columns from 0, such as numpy.s_[10:40, 5:35], not {given}."
+            f"{option(keyword)} takes rows and columns from 0, such as numpy.s_[10:40, 5:35], not {given}."
         ) from None
     return rows, columns
 
@@ -89,6 +81,11 @@ def _array_cube(source: Any, order: str, nodata: tuple[float, ...]) -> ArrayCube
     data, meta = (source.data, source.meta) if isinstance(source, Cube) else (source, Metadata())
     if (data := np.asanyarray(data)).ndim == 3:
         data = data.transpose([order.index(axis) for axis in "yxb"])
+    elif data.ndim == 2:
+        raise HsiError(
+            f"the array has the shape {shape_text(data.shape)}. A cube needs rows, columns and bands. "
+            'To denoise a table of spectra, pass axes="pixels,bands".'
+        )
     if np.ma.is_masked(data) and data.ndim == 3 and (valid := valid_values(meta, data.shape[2])):
         # The metadata hides these itself, and goes into formats that hold no mask.
         values = np.ma.getdata(data)
@@ -109,7 +106,7 @@ def _wavelengths_of(given: Any) -> Path | tuple[float, ...] | None:
     values = Metadata(wavelengths=np.ravel(given)).wavelengths  # type: ignore[arg-type]
     if not values or not np.isfinite(values).all():
         raise UsageError(
-            "--wavelengths takes a number for each band, in nanometres or micrometres, or a path."
+            f"{option('wavelengths')} takes a number for each band, in nanometres or micrometres, or a path."
         )
     return values
 
@@ -190,9 +187,10 @@ def masked_like(source: Reader, data: Array) -> Array:
 
 def load(source: Reader) -> Array:
     data = np.empty(source.shape, source.dtype)
-    for window in windows(source):
-        data[window] = source.read(window)
-    return masked_like(source, data)
+    with source.unchanged():
+        for window in windows(source):
+            data[window] = source.read(window)
+        return masked_like(source, data)
 
 
 def reference_of(source: Any, axes: str, nodata: tuple[float, ...]) -> Path | Reader | None:

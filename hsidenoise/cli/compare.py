@@ -1,5 +1,6 @@
 """hsidenoise compare"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +8,9 @@ import typer
 
 from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
-from hsidenoise.cli.options import NOISE, OUTPUT, argument, option
-from hsidenoise.models import MODELS
+from hsidenoise.cli.exit_codes import FAILED
+from hsidenoise.cli.options import argument, with_flags
+from hsidenoise.options import COMPARE
 from hsidenoise.progress import show_progress
 from hsidenoise.ranges import numbers, parse_pixel
 
@@ -21,97 +23,40 @@ EXAMPLES = (
 )
 
 
+@with_flags(COMPARE)
 def compare(
     reference: Annotated[Path, argument("REFERENCE", "A clean cube.")],
-    models: Annotated[
-        str | None,
-        option(
-            None,
-            "A,B",
-            f"Some of {', '.join(MODELS)}, or the name of a result in the folder of --cubes. "
-            "By default all models, or nonmfwtnn for a sweep.",
-        ),
-    ] = None,
-    as_published: shared.AsPublished = False,
-    cases: Annotated[
-        str | None,
-        option(
-            NOISE,
-            "LIST",
-            "The paper's cases, such as 1,8 or 1-5; the options below replace a part of each. By default all "
-            "eight, or with those options a case of your own, which has the number 0.",
-            "--cases",
-            "--case",
-        ),
-    ] = None,
-    gaussian: shared.Gaussian = None,
-    impulse: shared.Impulse = None,
-    stripes: shared.AddedStripes = None,
-    dead_lines: shared.DeadLines = None,
-    artefact: shared.Artefact = None,
-    angle: shared.Angle = None,
-    no_clip: shared.NoClip = False,
-    seed: Annotated[
-        str,
-        option(
-            NOISE,
-            "LIST",
-            "The seed of the noise. Several, such as 0-4, give each index's mean and standard deviation.",
-            show_default=True,
-        ),
-    ] = "0",
-    sweep: Annotated[
-        str | None,
-        option(
-            None,
-            "NAME=A,B",
-            "Try each value of one parameter: alpha (α₃), lambda-s, tau-n, c1, c2, or another of denoise's.",
-        ),
-    ] = None,
-    variable: shared.Variable = None,
-    axes: shared.Axes = None,
-    nodata: shared.Nodata = None,
-    wavelengths: shared.Wavelengths = None,
-    window: shared.Window = None,
-    bands: shared.Bands = None,
-    include_bad_bands: shared.IncludeBad = False,
-    json: shared.Json = False,
-    report: shared.TableReports = None,
-    trace: Annotated[
-        Path | None,
-        option(
-            OUTPUT,
-            "FILE.csv",
-            "Write MPSNR, MSSIM and the change after each step. Reports then show them too.",
-        ),
-    ] = None,
-    cubes: Annotated[
-        Path | None,
-        option(
-            OUTPUT,
-            "DIR",
-            "Save DIR/caseN/noisy.tif and each MODEL.tif. A name in --models that is no model is read from "
-            "DIR/caseN/NAME.*, in any format.",
-        ),
-    ] = None,
-    figures: Annotated[
-        Path | None,
-        option(
-            OUTPUT,
-            "DIR",
-            "Write each case's figures as PDF: one band from every model, PSNR and SSIM by band, a pixel's "
-            "spectra, and the vertical mean profile.",
-        ),
-    ] = None,
-    band: Annotated[
-        str | None, option(OUTPUT, "N", "The band that the figures show, such as 12 or 550nm.")
-    ] = None,
-    pixel: Annotated[str | None, option(OUTPUT, "ROW,COLUMN", "The pixel whose spectra they show.")] = None,
-    overwrite: shared.Overwrite = False,
-    quiet: shared.Quiet = False,
-    threads: shared.Threads = None,
-    tile: shared.Tile = None,
-    max_memory: shared.MaxMemory = None,
+    models: str | None = None,
+    as_published: bool = False,
+    cases: str | None = None,
+    gaussian: str | None = None,
+    impulse: str | None = None,
+    stripes: float | None = None,
+    dead_lines: float | None = None,
+    artefact: list[str] | None = None,
+    angle: float | None = None,
+    no_clip: bool = False,
+    seed: str = "0",
+    sweep: str | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: list[float] | None = None,
+    wavelengths: Path | None = None,
+    window: str | None = None,
+    bands: str | None = None,
+    include_bad_bands: bool = False,
+    json: bool = False,
+    report: list[Path] | None = None,
+    trace: Path | None = None,
+    cubes: Path | None = None,
+    figures: Path | None = None,
+    band: str | None = None,
+    pixel: str | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+    threads: int | None = None,
+    tile: int | None = None,
+    max_memory: str | None = None,
 ) -> None:
     """Rerun the paper's experiment: add noise to a clean cube, denoise it with each model, and score them.
 
@@ -119,13 +64,13 @@ def compare(
     """
     from hsidenoise.io import open_cube
     from hsidenoise.jobs import CompareJob, model_names, seeds_of
-    from hsidenoise.pipeline import BandChoice, Settings
+    from hsidenoise.pipeline import BandChoice, Settings, room_for_loading
     from hsidenoise.report import comparison_records, comparison_table, json_text
     from hsidenoise.simulation import CASES, make_cases
 
     job = CompareJob(
         cases=make_cases(
-            None if cases is None else CASES if cases == "all" else numbers(cases, "--cases"),
+            None if cases is None else CASES if cases == "all" else numbers(cases, "cases"),
             gaussian=gaussian,
             impulse=impulse,
             stripes=stripes,
@@ -149,8 +94,9 @@ def compare(
         pixel=None if pixel is None else parse_pixel(pixel),
         overwrite=overwrite,
     )
+    selection = shared.selection(variable, axes, nodata, wavelengths, window)
     with (
-        open_cube(reference, shared.selection(variable, axes, nodata, wavelengths, window)) as clean,
+        open_cube(reference, replace(selection, room=room_for_loading(max_memory))) as clean,
         show_progress(quiet) as progress,
     ):
         result = job.run(clean, {name: name for name in model_names(models, sweep)}, progress)
@@ -163,4 +109,4 @@ def compare(
     for failure in result.failures:
         terminal.complain("error", failure)
     if result.failures:
-        raise typer.Exit(1)
+        raise typer.Exit(FAILED)

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
-from hsidenoise.cli.options import OUTPUT, argument, option
+from hsidenoise.cli.options import argument, with_flags
+from hsidenoise.options import EVALUATE
 from hsidenoise.progress import show_progress
 
 EXAMPLES = (
@@ -15,29 +16,23 @@ EXAMPLES = (
 )
 
 
+@with_flags(EVALUATE)
 def evaluate(
     reference: Annotated[Path, argument("REFERENCE", "The clean cube.")],
     cubes: Annotated[list[Path], argument("CUBE", "The cubes to score, of the same shape.")],
-    data_range: Annotated[
-        float | None,
-        option(
-            None, "V", "Divide all values by this, in place of scaling each band by the reference's range."
-        ),
-    ] = None,
-    variable: shared.Variables = None,
-    axes: shared.Axes = None,
-    nodata: shared.Nodata = None,
-    wavelengths: shared.Wavelengths = None,
-    window: shared.Window = None,
-    bands: shared.Bands = None,
-    include_bad_bands: shared.IncludeBad = False,
-    json: shared.Json = False,
-    per_band: Annotated[
-        Path | None, option(OUTPUT, "FILE.csv", "Write each band's PSNR, SSIM and FSIM.")
-    ] = None,
-    report: shared.TableReports = None,
-    overwrite: shared.Overwrite = False,
-    quiet: shared.Quiet = False,
+    data_range: float | None = None,
+    variable: list[str] | None = None,
+    axes: str | None = None,
+    nodata: list[float] | None = None,
+    wavelengths: Path | None = None,
+    window: str | None = None,
+    bands: str | None = None,
+    include_bad_bands: bool = False,
+    json: bool = False,
+    per_band: Path | None = None,
+    report: list[Path] | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
 ) -> None:
     """Score cubes against a clean reference: MPSNR, MSSIM, MFSIM, two forms of ERGAS, and MSAM.
 
@@ -49,7 +44,7 @@ def evaluate(
     from hsidenoise.report import TABLE_ENDINGS, Evaluation, check_endings, json_text
 
     reports, choice = report or [], BandChoice(bands, include_bad_bands)
-    check_endings(reports, "--report", TABLE_ENDINGS)
+    check_endings(reports, "report", TABLE_ENDINGS)
     with ExitStack() as stack:
         (clean, *others), names = shared.open_all(
             stack, [reference, *cubes], variable, window, axes=axes, nodata=nodata, wavelengths=wavelengths
@@ -70,4 +65,4 @@ def evaluate(
             print(json_text(result.records), end="")
         else:
             terminal.show_table(result.table)
-        result.save(per_band, reports)
+        result.save(per_band, reports, overwrite)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
-from hsidenoise.cli.options import argument, option
+from hsidenoise.cli.options import argument, with_flags
+from hsidenoise.options import INFO
 from hsidenoise.progress import show_progress
 from hsidenoise.wording import listed, number_text
 
@@ -63,19 +64,17 @@ def _lines(key: str, value: Any) -> list[str]:
     return [f"{value:.10g}" if isinstance(value, float) else " ".join(str(value).split())]
 
 
+@with_flags(INFO)
 def info(
     cube: Annotated[Path, argument("CUBE", "A cube's file, or a folder with an image for each band.")],
-    stats: Annotated[
-        bool,
-        option(None, None, "Also read every value, for the range and the share that is missing.", "--stats"),
-    ] = False,
-    variable: shared.Variable = None,
-    axes: shared.Axes = None,
-    nodata: shared.Nodata = None,
-    wavelengths: shared.Wavelengths = None,
-    window: shared.Window = None,
-    json: shared.Json = False,
-    quiet: shared.Quiet = False,
+    stats: bool = False,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: list[float] | None = None,
+    wavelengths: Path | None = None,
+    window: str | None = None,
+    json: bool = False,
+    quiet: bool = False,
 ) -> None:
     """Show a cube's size, type, wavelengths, nodata and map position, as hsidenoise reads them."""
     from hsidenoise.io import open_cube

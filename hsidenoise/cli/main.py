@@ -1,80 +1,52 @@
-"""The command line's entry point, and its exit codes."""
+"""The command line's entry point. It imports next to nothing until it can answer Ctrl-C."""
 
+import _thread
 import gc
-import inspect
-import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated, Any
+from types import FrameType
 
-import typer
-from typer.core import TyperCommand, TyperGroup
+from hsidenoise.cli.exit_codes import BAD_USAGE, FAILED, INTERRUPTED
 
-from hsidenoise.cli import compare, denoise, evaluate, info, profile, simulate_noise, terminal
-from hsidenoise.errors import UsageError, explain, warnings_to
-from hsidenoise.version import __version__
-
-COMMANDS = (denoise, info, evaluate, profile, simulate_noise, compare)
-FAILED, BAD_USAGE, INTERRUPTED = 1, 2, 130
 RARELY = 1000  # collections of young objects for each full one
+RETRY_SECONDS = 0.05
 
 
-def _without_flag_types(parameters: list[Any]) -> list[Any]:
-    """Typer shows <bool> beside a flag unless it has a name for the value, and Python's name for a list."""
-    for each in parameters:
-        if each.nargs < 0:  # older versions have no such method, and show no such name
-            each.display_type = lambda ctx: "<paths>"
-        if getattr(each, "is_flag", False):
-            each.metavar = " "
-    return parameters
+class _Interruption:
+    """Remembers Ctrl-C and SIGTERM, since libraries turn the exception into others, or print and drop it."""
+
+    happened = False
+
+    def raise_it(self, number: int, frame: FrameType | None) -> None:
+        self.happened = True
+        raise KeyboardInterrupt
+
+    def on_dropped(self, dropped: "sys.UnraisableHookArgs") -> None:
+        """Python cannot raise out of a destructor or a callback from C, so it tries again a moment later."""
+        if isinstance(dropped.exc_value, KeyboardInterrupt):
+            import threading
+
+            retry = threading.Timer(RETRY_SECONDS, _thread.interrupt_main, [signal.SIGTERM])
+            retry.daemon = True
+            retry.start()
+        elif not self.happened:
+            sys.__unraisablehook__(dropped)
+
+    def on_printed(self, kind: type[BaseException], error: BaseException, trace: object) -> None:
+        if not self.happened:
+            sys.__excepthook__(kind, error, error.__traceback__)
 
 
-class _Group(TyperGroup):
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _without_flag_types(super().get_params(ctx))
+def _run_command(arguments: Sequence[str] | None, interruption: _Interruption) -> int:
+    from hsidenoise.cli import terminal
+    from hsidenoise.errors import UsageError, explain, show_if_debugging, traceback_of, warnings_to
+    from hsidenoise.threads import SERIAL_BLAS
 
-
-class _Command(TyperCommand):
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _without_flag_types(super().get_params(ctx))
-
-
-app = typer.Typer(
-    cls=_Group,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for _module in COMMANDS:
-    _function = getattr(_module, _module.__name__.rpartition(".")[2])
-    # Typer would keep the docstring's line breaks.
-    _help = "\n\n".join(" ".join(each.split()) for each in inspect.cleandoc(_function.__doc__).split("\n\n"))
-    app.command(cls=_Command, help=_help, epilog="\n\n".join(["Examples:", *_module.EXAMPLES]))(_function)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"hsidenoise {__version__}")
-        raise typer.Exit
-
-
-@app.callback(epilog="Start with:\n\nhsidenoise denoise scene.hdr clean.tif --report report.html")
-def hsidenoise(
-    version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
-    ] = False,
-) -> None:
-    """Remove mixed noise from hyperspectral cubes in ENVI, GeoTIFF, MAT, HDF5, NetCDF and other files."""
-
-
-def main(arguments: Sequence[str] | None = None) -> int:
-    # BLAS's own threads would only spin beside ours. It reads this as it loads.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace" if stream.encoding.lower() != "utf-8" else "backslashreplace")
+    for name, value in SERIAL_BLAS.items():
+        os.environ.setdefault(name, value)
+    terminal.allow_any_character()
     said: set[str] = set()
 
     def warn_once(text: str) -> None:
@@ -82,29 +54,50 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add(text)
             terminal.complain("warning", text)
 
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        from hsidenoise.cli.app import app
+
         with warnings_to(warn_once):
             app(arguments, prog_name="hsidenoise")
     except SystemExit as leaving:
-        if leaving.code == INTERRUPTED:
-            terminal.say("interrupted", sys.stderr)
         return int(leaving.code or 0)
-    except KeyboardInterrupt:
-        return INTERRUPTED
     except Exception as error:
-        if os.environ.get("HSIDENOISE_DEBUG"):
-            raise
+        if interruption.happened:
+            return INTERRUPTED
+        show_if_debugging(traceback_of(error))
         terminal.complain("error", explain(error))
         return BAD_USAGE if isinstance(error, UsageError) else FAILED
-    finally:
-        signal.signal(signal.SIGTERM, earlier)
     return 0
+
+
+def main(arguments: Sequence[str] | None = None, *, is_whole_process: bool = False) -> int:
+    """Run a command line, and return its exit code."""
+    interruption = _Interruption()
+    # A shell has a background job ignore Ctrl-C, and that stays so.
+    numbers = [signal.SIGTERM, *[signal.SIGINT] * (signal.getsignal(signal.SIGINT) != signal.SIG_IGN)]
+    afterwards = {each: signal.SIG_IGN if is_whole_process else signal.getsignal(each) for each in numbers}
+    if is_whole_process:
+        sys.unraisablehook, sys.excepthook = interruption.on_dropped, interruption.on_printed
+    try:
+        try:
+            for each in numbers:
+                signal.signal(each, interruption.raise_it)
+            code = _run_command(arguments, interruption)
+        finally:
+            for each, handler in afterwards.items():
+                signal.signal(each, handler)
+    except BaseException:
+        if not interruption.happened:
+            raise
+        code = INTERRUPTED
+    if code == INTERRUPTED:
+        print("interrupted", file=sys.stderr, flush=True)
+    return code
 
 
 def run() -> int:
     """`main` as a whole process. Full garbage collections, during imports and at exit, cost it 0.3 s."""
     gc.set_threshold(*gc.get_threshold()[:2], RARELY)
-    code = main()
+    code = main(is_whole_process=True)
     gc.freeze()
     return code

@@ -8,10 +8,9 @@ from typing import Any
 
 import typer
 
-from hsidenoise.cli.main import app
+from hsidenoise.cli import exit_codes
+from hsidenoise.cli.app import app
 from hsidenoise.version import __version__
-
-EXIT_CODES = "0 on success, 1 for a bad file or a failed run, 2 for bad usage, and 130 when interrupted."
 
 
 def _roff(text: str) -> str:
@@ -53,7 +52,7 @@ def _page(name: str, command: Any, related: list[str]) -> str:
         lines += [f".SS {_roff(panel)}"] if panel else []
         lines += [_entry(f"{', '.join(each.opts)} {each.metavar or ''}", each.help) for each in group]
     examples = (_roff(line) for line in command.epilog.split("\n\n")[1:])
-    lines += [".SH EXAMPLES", ".nf", *examples, ".fi", ".SH EXIT STATUS", EXIT_CODES]
+    lines += [".SH EXAMPLES", ".nf", *examples, ".fi", ".SH EXIT STATUS", _roff(exit_codes.IN_WORDS)]
     lines += [".SH SEE ALSO", ", ".join(f"\\fB{_roff(each)}\\fR(1)" for each in related), ""]
     return "\n".join(lines)
 

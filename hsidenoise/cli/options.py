@@ -1,25 +1,22 @@
-"""The options that several commands share."""
+"""Flags from the declared options, and what several commands make of them."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_origin
 
 import typer
 
 from hsidenoise.errors import UsageError
+from hsidenoise.options import PANELS, Option, Table
 from hsidenoise.ranges import parse_window
+from hsidenoise.wording import option
 
 if TYPE_CHECKING:
     from hsidenoise.io import Reader, Selection
 
-INPUT, NOISE, OUTPUT, RESOURCES = "Input", "Noise", "Output", "Large scenes"
-_VARIABLE = "The cube's name in a MAT or HDF5 file that holds several."
-
-
-def option(panel: str | None, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
-    more.setdefault("show_default", False)
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **more)
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 def argument(metavar: str, text: str) -> Any:
@@ -27,118 +24,42 @@ def argument(metavar: str, text: str) -> Any:
     return typer.Argument(metavar=metavar, help=text, show_default=False, readable=False)
 
 
-Variable = Annotated[str | None, option(INPUT, "NAME", _VARIABLE)]
-Variables = Annotated[list[str] | None, option(INPUT, "NAME", f"{_VARIABLE} Give it once, or once a cube.")]
-Axes = Annotated[
-    str | None,
-    option(INPUT, "ORDER", "The stored axis order of a MAT, HDF5 or .npy cube, such as bands,rows,columns."),
-]
-Nodata = Annotated[
-    list[float] | None,
-    option(INPUT, "V", "The value that marks missing data, in place of the file's own. May be repeated."),
-]
-Wavelengths = Annotated[
-    Path | None,
-    option(
-        INPUT,
-        "FILE",
-        "A text file with each band's wavelength, and perhaps its FWHM beside it.",
+def _as_flag(parameter: inspect.Parameter, declared: Option) -> inspect.Parameter:
+    flag = typer.Option(
+        option(parameter.name),
+        *declared.other_flags,
+        help=declared.text(for_python=False),
+        metavar=declared.metavar,
+        rich_help_panel=declared.panel,
+        show_default=False,
         readable=False,
-    ),
-]
-Window = Annotated[
-    str | None, option(INPUT, "ROWS,COLUMNS", "Read only this part of the scene, such as 11-40,6-35.")
-]
-Bands = Annotated[
-    str | None, option(INPUT, "LIST", "Use only these bands, such as 1-100,115-150 or 445-600nm.")
-]
-IncludeBad = Annotated[
-    bool, option(INPUT, None, "Also use the bands that the file marks as bad.", "--include-bad-bands")
-]
-Format = Annotated[
-    str | None,
-    option(
-        OUTPUT,
-        "F",
-        "envi, geotiff, mat, mat73, hdf5, npy, or an extension such as nc. "
-        "By default, what the output's name says.",
-    ),
-]
-TableReports = Annotated[
-    list[Path] | None,
-    option(
-        OUTPUT,
-        "FILE",
-        "Write the table as .csv, .json, .md or .tex, or a page with pictures as .html. May be repeated.",
-    ),
-]
-Overwrite = Annotated[bool, option(OUTPUT, None, "Replace outputs that exist.", "--overwrite")]
-Quiet = Annotated[bool, option(OUTPUT, None, "Print no progress or summary.", "--quiet", "-q")]
-Json = Annotated[bool, option(OUTPUT, None, "Print JSON.", "--json")]
-AsPublished = Annotated[
-    bool,
-    option(
-        None,
-        None,
-        "Run a tensor model with its published parameters, whatever the noise. Its bands are not scaled to "
-        "equal noise, and dead lines are left to its sparse term.",
-        "--as-published",
-    ),
-]
-Threads = Annotated[
-    int | None, option(RESOURCES, "N", "Threads to use. By default, the cores that this process may use.")
-]
-Tile = Annotated[
-    int | None,
-    option(RESOURCES, "N", "The edge of a tile in pixels. By default, chosen for speed and memory."),
-]
-MaxMemory = Annotated[
-    str | None,
-    option(RESOURCES, "SIZE", "The most memory to use, such as 2GB. By default, 70% of what is free."),
-]
-Gaussian = Annotated[
-    str | None,
-    option(
-        NOISE,
-        "G|LO:HI",
-        "The Gaussian standard deviation as a share of a band's range, or a range to draw it from.",
-    ),
-]
-Impulse = Annotated[
-    str | None,
-    option(NOISE, "P|LO:HI", "The share of values set to the band's minimum or maximum, or a range."),
-]
-AddedStripes = Annotated[
-    float | None,
-    option(
-        NOISE,
-        "SHARE",
-        "The share of bands in which 10 to 20% of the columns shift by up to a quarter of the range.",
-    ),
-]
-DeadLines = Annotated[
-    float | None,
-    option(NOISE, "SHARE", "The share of bands in which 3 to 8% of the columns drop to the minimum."),
-]
-Artefact = Annotated[
-    list[str] | None,
-    option(
-        NOISE,
-        "NAME[=S]",
-        "An artefact of real sensors, and its strength: offsets, drift, broken, shared, gain, banding, "
-        "flicker, smoothing, interpolation, photons, spikes, dust, odd-even, lamp, mosaic, regridding or "
-        "enlargement. May be repeated.",
-    ),
-]
-Angle = Annotated[
-    float | None,
-    option(
-        NOISE,
-        "DEGREES",
-        "The direction of the artefacts' stripes, clockwise from the rows. By default 90.",
-    ),
-]
-NoClip = Annotated[bool, option(NOISE, None, "Let Gaussian noise pass the band's range.", "--no-clip")]
+    )
+    return parameter.replace(annotation=Annotated[parameter.annotation, flag])
+
+
+def with_flags(table: Table) -> Callable[[F], F]:
+    """Make a flag of each of a command's keywords. ``**options`` stands for all the others in `table`."""
+
+    def decorate(command: F) -> F:
+        signature = inspect.signature(command)
+        own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        arguments = [each for each in own if get_origin(each.annotation) is Annotated]
+        flags = [each for each in own if each not in arguments]
+        if len(own) < len(signature.parameters):
+            flags += [
+                inspect.Parameter(
+                    name, inspect.Parameter.KEYWORD_ONLY, default=each.default, annotation=each.typed
+                )
+                for name, each in table.items()
+                if each.is_flag and name not in signature.parameters
+            ]
+            flags.sort(key=lambda each: (PANELS.index(table[each.name].panel), list(table).index(each.name)))
+        parameters = [*arguments, *(_as_flag(each, table[each.name]) for each in flags)]
+        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
+
+    return decorate
 
 
 def window_of(text: str | None) -> tuple[slice, slice] | None:

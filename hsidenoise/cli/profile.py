@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Annotated
 
 from hsidenoise.cli import options as shared
-from hsidenoise.cli.options import OUTPUT, argument, option
+from hsidenoise.cli.options import argument, with_flags
 from hsidenoise.errors import UsageError
+from hsidenoise.options import PROFILE
 from hsidenoise.ranges import parse_pixel, parse_window
 
 EXAMPLES = (
@@ -15,25 +16,20 @@ EXAMPLES = (
 )
 
 
+@with_flags(PROFILE)
 def profile(
     cubes: Annotated[list[Path], argument("CUBE", "The cubes. Each gets a column.")],
-    band: Annotated[
-        str | None,
-        option(None, "N", "Give the mean of each image column in this band, such as 60 or 2.2um."),
-    ] = None,
-    pixel: Annotated[str | None, option(None, "ROW,COLUMN", "Give this pixel's spectrum instead.")] = None,
-    variable: shared.Variables = None,
-    axes: shared.Axes = None,
-    nodata: shared.Nodata = None,
-    wavelengths: shared.Wavelengths = None,
-    window: shared.Window = None,
-    output: Annotated[
-        Path | None,
-        option(OUTPUT, "FILE.csv", "Write the CSV here. With neither this nor --plot, it is printed."),
-    ] = None,
-    plot: Annotated[Path | None, option(OUTPUT, "FILE.png", "Draw it, as .png, .svg or .pdf.")] = None,
-    overwrite: shared.Overwrite = False,
-    quiet: shared.Quiet = False,
+    band: str | None = None,
+    pixel: str | None = None,
+    variable: list[str] | None = None,
+    axes: str | None = None,
+    nodata: list[float] | None = None,
+    wavelengths: Path | None = None,
+    window: str | None = None,
+    output: Path | None = None,
+    plot: Path | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
 ) -> None:
     """Give a band's vertical mean profile, in which stripes show as spikes, or a pixel's spectrum.
 
@@ -49,7 +45,7 @@ def profile(
         raise UsageError("give --band N for a profile, or --pixel ROW,COLUMN for a spectrum.")
     if place and window:
         raise UsageError("--window is for the profile of a --band. A --pixel needs none.")
-    check_endings(filter(None, [plot]), "--plot", (".png", ".svg", ".pdf"))
+    check_endings(filter(None, [plot]), "plot", (".png", ".svg", ".pdf"))
     outputs = [each for each in (output, plot) if each]
     with ExitStack() as stack:
         sources, names = shared.open_all(
@@ -60,7 +56,7 @@ def profile(
             found = Profiles.of_pixel(sources, *place)
         else:
             found = Profiles.of_band(sources, band or "", parse_window(window)[1].start if window else 0)
-    found.save(names, output, plot)
+    found.save(names, output, plot, overwrite)
     if not outputs:
         print(found.csv(names).decode(), end="")
     elif not quiet:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from hsidenoise.cli import options as shared
 from hsidenoise.cli import terminal
-from hsidenoise.cli.options import argument, option
+from hsidenoise.cli.options import argument, with_flags
+from hsidenoise.options import SIMULATE
 from hsidenoise.progress import show_progress
 from hsidenoise.wording import counted, shape_text
 
@@ -16,30 +17,29 @@ EXAMPLES = (
 )
 
 
+@with_flags(SIMULATE)
 def simulate_noise(
     source: Annotated[Path, argument("IN", "A clean cube.")],
     target: Annotated[Path, argument("OUT", "The noisy cube to write. The extension picks its format.")],
-    case: Annotated[
-        int | None, option(None, "1..8", "One of the paper's cases. With no noise option at all, case 1.")
-    ] = None,
-    gaussian: shared.Gaussian = None,
-    impulse: shared.Impulse = None,
-    stripes: shared.AddedStripes = None,
-    dead_lines: shared.DeadLines = None,
-    artefact: shared.Artefact = None,
-    angle: shared.Angle = None,
-    no_clip: shared.NoClip = False,
-    seed: Annotated[int, option(None, "N", "The same seed gives the same noise.", show_default=True)] = 0,
-    variable: shared.Variable = None,
-    axes: shared.Axes = None,
-    nodata: shared.Nodata = None,
-    wavelengths: shared.Wavelengths = None,
-    window: shared.Window = None,
-    bands: shared.Bands = None,
-    include_bad_bands: shared.IncludeBad = False,
-    format: shared.Format = None,
-    overwrite: shared.Overwrite = False,
-    quiet: shared.Quiet = False,
+    case: int | None = None,
+    gaussian: str | None = None,
+    impulse: str | None = None,
+    stripes: float | None = None,
+    dead_lines: float | None = None,
+    artefact: list[str] | None = None,
+    angle: float | None = None,
+    no_clip: bool = False,
+    seed: int = 0,
+    variable: str | None = None,
+    axes: str | None = None,
+    nodata: list[float] | None = None,
+    wavelengths: Path | None = None,
+    window: str | None = None,
+    bands: str | None = None,
+    include_bad_bands: bool = False,
+    format: str | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
 ) -> None:
     """Add seeded noise to a clean cube, and write it as floats in the same units.
 
@@ -71,7 +71,7 @@ def simulate_noise(
         found = survey_scene(clean, progress)
         warn_of_fill(clean, found)
         noisy = NoisyCube(clean, found, choice, recipe, seed)
-        save(noisy, output, progress)
+        save(noisy, output, overwrite, progress)
     if not quiet:
         line = f"wrote {target}: {shape_text(noisy.shape)}, seed {seed}"
         if noisy.skipped:

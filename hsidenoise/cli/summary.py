@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hsidenoise.cli import terminal
+from hsidenoise.models import MODELS
 from hsidenoise.wording import counted, shape_text
 
 if TYPE_CHECKING:
@@ -19,13 +20,13 @@ _ASK_FOR_A_PAGE = "add --report FILE.html to see what was removed"
 
 
 def summary_line(target: Path, record: "RunRecord") -> str:
-    from hsidenoise.pipeline import skipped_text
+    from hsidenoise.pipeline import checked_shares, skipped_text
 
     summary = record.summary
     parts = [shape_text(summary.shape), summary.model]
     if summary.sigma:
         parts.append(f"noise σ {summary.sigma:.3g}")
-    if summary.model != "auto":
+    if MODELS[summary.model].reports_steps:
         steps = counted(summary.steps, "step")
         parts.append(steps if summary.converged else f"{steps} (unconverged)")
     if summary.tiles > 1:
@@ -39,14 +40,13 @@ def summary_line(target: Path, record: "RunRecord") -> str:
         parts.append(f"{counted(record.filled, 'value')} filled")
     parts.append(f"{summary.seconds:.1f} s")
     line = f"wrote {target}: {', '.join(parts)}"
-    checked = (row for row in record.bands if row.has_signal is not False)
-    if shares := [row.scene_in_residual for row in checked if row.scene_in_residual is not None]:
-        line += f"; at most {max(shares):.0%} of what a band lost is scene"
-    if record.mean_gain is not None:
-        line += f"; gain about {record.mean_gain:.1f} dB"
+    if shares := checked_shares(record.bands):
+        line += f"; at most {max(shares.values()):.0%} of what a band lost is scene"
+    if record.summary.mean_gain_db is not None:
+        line += f"; gain about {record.summary.mean_gain_db:.1f} dB"
     notes = [f"Found {'; '.join(summary.found)}."] if summary.found else []
     notes += [record.no_signal_text] if summary.without_signal else []
-    notes += ["Next to nothing was removed."] if record.doubts.removed_little else []
+    notes += [f"Verdict: {summary.verdict}.", *summary.reasons] if summary.reasons else []
     return f"{line}. {' '.join(notes)}" if notes else line
 
 
@@ -65,15 +65,17 @@ def _noise(record: "RunRecord") -> str:
 
 def summary_rows(record: "RunRecord", reports: Sequence[Path]) -> list[tuple[str, str]]:
     """Each has a label."""
-    from hsidenoise.report import verdict_of
+    from hsidenoise.pipeline import verdict_in
 
-    summary, verdict = record.summary, verdict_of(record)
+    summary, verdict = record.summary, verdict_in(record.summary)
     pages = [each for each in reports if each.suffix.lower() == ".html"] or reports
     rows = [
         ("noise", _noise(record)),
         (
             "gain",
-            f"about {record.mean_gain:.1f} dB, as the bands' mean" if record.mean_gain is not None else "",
+            f"about {record.summary.mean_gain_db:.1f} dB, as the bands' mean"
+            if record.summary.mean_gain_db is not None
+            else "",
         ),
         *(("found", each) for each in summary.found),
         ("filled", counted(record.filled, "value") if record.filled else ""),

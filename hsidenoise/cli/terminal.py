@@ -1,11 +1,48 @@
 """What the commands print: results on stdout; progress, warnings and errors on stderr."""
 
+import codecs
+import io
 import re
 import sys
+import unicodedata
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from hsidenoise.report import Table
+
+
+_IN_ASCII = {
+    "−": "-",
+    "–": "-",
+    "—": "-",
+    "×": "x",
+    "·": "*",
+    "°": " degrees",
+    "±": "+/-",
+    "…": "...",
+    "µ": "u",
+}
+
+
+def _in_ascii(character: str) -> str:
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK") and " LETTER " in name and " WITH " not in name:
+        return name.rpartition(" ")[2].lower().replace("lamda", "lambda")
+    plain = unicodedata.normalize("NFKC", character)  # which has 3 for a subscript three
+    return _IN_ASCII.get(character) or (plain if plain.isascii() else ascii(character)[1:-1])
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+def allow_any_character() -> None:
+    """On Windows, a pipe or a log file has the system's code page. What that lacks is spelt out."""
+    codecs.register_error("hsidenoise.spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="hsidenoise.spell_out")
 
 
 def printable(text: str) -> str:

@@ -1,11 +1,21 @@
 """Cubes in files: readers, writers, and outputs that appear whole or not at all."""
 
 from hsidenoise.io.arrays import Attributes, axes_from_names, parse_axes, simplest_axis
-from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, check_cube, checked, windows
+from hsidenoise.io.base import (
+    Blueprint,
+    Closing,
+    Reader,
+    Selection,
+    Wrapper,
+    Writer,
+    check_cube,
+    checked,
+    windows,
+)
 from hsidenoise.io.crs import crs_label
 from hsidenoise.io.folders import cubes_in, holds_band_images
 from hsidenoise.io.header import DARK_START
-from hsidenoise.io.inputs import add_wavelengths, open_cube
+from hsidenoise.io.inputs import add_wavelengths, open_cube, with_named_wavelengths
 from hsidenoise.io.masks import check_mask, mask_cube, open_mask
 from hsidenoise.io.memory import ArrayCube, ScratchCube
 from hsidenoise.io.output import Output
@@ -17,12 +27,14 @@ from hsidenoise.io.staging import (
     Stage,
     check_outputs,
     check_space,
+    flush_to_disk,
     naming,
     uninterrupted,
     work_folder,
     write_whole,
 )
 from hsidenoise.io.text import MAX_REFLECTANCE, read_reflectance
+from hsidenoise.io.watch import WatchedFile, file_digest
 
 __all__ = [
     "DARK_START",
@@ -32,11 +44,14 @@ __all__ = [
     "Attributes",
     "BandWriter",
     "Blueprint",
+    "Closing",
     "Output",
     "Reader",
     "ScratchCube",
     "Selection",
     "Stage",
+    "WatchedFile",
+    "Wrapper",
     "Writer",
     "add_wavelengths",
     "axes_from_names",
@@ -52,6 +67,8 @@ __all__ = [
     "crs_label",
     "cubes_in",
     "cut_metadata",
+    "file_digest",
+    "flush_to_disk",
     "holds_band_images",
     "mask_cube",
     "named_format",
@@ -67,6 +84,7 @@ __all__ = [
     "simplest_axis",
     "uninterrupted",
     "windows",
+    "with_named_wavelengths",
     "work_folder",
     "write_whole",
 ]

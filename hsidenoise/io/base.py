@@ -1,6 +1,7 @@
 """What every format's reader and writer offers."""
 
 import math
+import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ import numpy as np
 
 from hsidenoise.cube import PER_BAND, Array, Metadata, Shape, Window, native_of, position_of
 from hsidenoise.errors import HsiError, one_line, warn
+from hsidenoise.io.watch import WatchedFile
 from hsidenoise.wording import shape_text, size_text
 
 MAX_EDGE = 10_000_000
@@ -30,6 +32,7 @@ class Selection:
     nodata: tuple[float, ...] = ()
     wavelengths: Path | tuple[float, ...] | None = None  # or a text file of them
     window: Window | None = None  # the only part to read
+    room: float = math.inf  # bytes that a format which cannot stream may take while it loads
 
 
 class Closing:
@@ -50,6 +53,7 @@ class Reader(Closing, ABC):
     dtype: np.dtype[Any]
     meta: Metadata
     files: tuple[Path, ...] = ()  # all that it was read from, side files included
+    watched: tuple[WatchedFile, ...] = ()  # the same files, as `open_cube` found them
     block: tuple[int, int] = (1, MAX_EDGE)  # the rows and columns that are stored together
     resident: int = 0  # bytes held in memory by a format that cannot stream
     masked: bool = False
@@ -70,6 +74,55 @@ class Reader(Closing, ABC):
         """Rows × columns × 1: pixels that are not missing, but get no weight and stay as they are."""
         return None
 
+    def watch(self, *files: WatchedFile) -> None:
+        """From now on, a change to one of these fails the run."""
+        known = {each.name for each in self.watched}
+        self.watched += tuple(each for each in files if each.name not in known)
+
+    def check_unchanged(self) -> None:
+        for each in self.watched:
+            each.check()
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Around reading. A file that was cut short may give zeros, or an error that hides the true cause."""
+        try:
+            yield
+        except Exception:
+            self.check_unchanged()
+            raise
+        self.check_unchanged()
+
+
+class Wrapper(Reader):
+    """A reader that is made from another, and is like it in all that a subclass does not change."""
+
+    def __init__(self, source: Reader) -> None:
+        self.source = source
+        for name in Reader.__annotations__:
+            setattr(self, name, getattr(source, name))
+
+    def depends_on(self, other: Reader) -> None:
+        """Such as a mask or a reference, whose files and memory then count as its own."""
+        self.files += other.files
+        self.watch(*other.watched)
+        self.resident += other.resident
+
+    def read(self, window: Window) -> Array:
+        return self.source.read(window)
+
+    def mask(self, window: Window) -> Array | None:
+        return self.source.mask(window)
+
+    def stand_ins(self, window: Window) -> Array | None:
+        return self.source.stand_ins(window)
+
+    def excluded(self, window: Window) -> Array | None:
+        return self.source.excluded(window)
+
+    def close(self) -> None:
+        self.source.close()
+
 
 @dataclass(frozen=True)
 class Blueprint:
@@ -88,6 +141,9 @@ class Blueprint:
     @property
     def size(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
+
+    def with_history(self, history: tuple[str, ...]) -> "Blueprint":
+        return replace(self, meta=replace(self.meta, history=history))
 
     def native(self, *formats: str) -> Any:
         """The source's own extras, if they are of one of `formats`; otherwise warns of their loss."""
@@ -132,6 +188,9 @@ class Writer(Closing, ABC):
 
     @abstractmethod
     def write(self, window: Window, values: Array, mask: Array | None = None) -> None: ...
+
+    def set_history(self, history: tuple[str, ...]) -> None:
+        """In the place of the blueprint's, since a run knows its verdict only at its end."""
 
     def finish(self) -> None:
         """Complete the file, or raise. Closing without this abandons it."""
@@ -213,6 +272,14 @@ def unusable_name(name: str) -> HsiError:
     )
 
 
+def _may_be_our_fault(error: Exception) -> bool:
+    """Whether our own code failed, and not a library that found the file unsound."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    return frame.f_globals.get("__name__", "").startswith("hsidenoise.") and not isinstance(
+        error, EOFError | OSError
+    )
+
+
 @contextmanager
 def reading(name: str, kind: str) -> Iterator[None]:
     """Blame the file for whatever a library raises while it parses it."""
@@ -224,4 +291,12 @@ def reading(name: str, kind: str) -> Iterator[None]:
         raise unusable_name(name) from error
     except Exception as error:
         cause = one_line(error.__cause__ or error)
+        if _may_be_our_fault(error):
+            raise HsiError(
+                f"{name} could not be read ({type(error).__name__}: {cause}). "
+                "It may be a truncated or damaged "
+                f"{kind} file. If other programs open it, this is a fault in hsidenoise; "
+                "please report it with "
+                "the traceback that HSIDENOISE_DEBUG=1 prints."
+            ) from error
         raise HsiError(f"{name} is a truncated or damaged {kind} file ({cause}). Get a new copy.") from error

@@ -14,6 +14,7 @@ from hsidenoise.io.products import side_metadata
 from hsidenoise.io.registry import FORMATS, adapter, by_content, by_extension
 from hsidenoise.io.side import TIFF_SUFFIXES, beside, completed, start_of
 from hsidenoise.io.text import read_wavelengths, wavelengths_in
+from hsidenoise.io.watch import WatchedFile
 
 
 def _is_esri(header: Path) -> bool:
@@ -94,7 +95,8 @@ def add_wavelengths(reader: Reader, source: Path | tuple[float, ...]) -> None:
     """From a text file or as they are given, in place of its own."""
     meta, bands = reader.meta, reader.shape[2]
     if isinstance(source, Path):
-        given, reader.files = read_wavelengths(source, bands, reader.name), (*reader.files, source)
+        given = read_wavelengths(source, bands, reader.name)
+        reader.files += (source,)
     elif len(source) == bands:
         given = Metadata(wavelengths=source, wavelength_units="um" if max(source) < 100 else "nm")
     else:
@@ -111,13 +113,18 @@ def add_wavelengths(reader: Reader, source: Path | tuple[float, ...]) -> None:
     )
 
 
+def with_named_wavelengths(meta: Metadata) -> Metadata:
+    """With those that the bands' names give, if it has none."""
+    if not meta.wavelengths and meta.band_names and (named := wavelengths_in(meta.band_names)):
+        return replace(meta, wavelengths=named[0], wavelength_units=named[1])
+    return meta
+
+
 def _complete(reader: Reader, path: Path, selection: Selection) -> None:
     meta, bands = checked(reader.meta, reader.name, reader.shape[2]), reader.shape[2]
     if side := side_metadata(path, bands):
         meta, reader.files = completed(meta, side[0]), (*reader.files, side[1])
-    if not meta.wavelengths and meta.band_names and (named := wavelengths_in(meta.band_names)):
-        meta = replace(meta, wavelengths=named[0], wavelength_units=named[1])
-    reader.meta = with_nodata(meta, selection.nodata)
+    reader.meta = with_nodata(with_named_wavelengths(meta), selection.nodata)
     if selection.wavelengths:
         add_wavelengths(reader, selection.wavelengths)
 
@@ -127,9 +134,12 @@ def open_cube(path: Path, selection: Selection | None = None) -> Reader:
     if selection.axes:
         parse_axes(selection.axes)
     format, path = identify(path)
+    before = [WatchedFile(path)] if path.is_file() else []  # a MAT file takes a while to open
     reader = adapter(format).open(path, selection)
     try:
         _complete(reader, path, selection)
+        reader.watch(*before)
+        reader.watch(*map(WatchedFile, reader.files))
         return cropped(reader, selection.window)
     except BaseException:
         reader.close()

@@ -1,5 +1,6 @@
 """A user's mask: one band of a raster, or the one picture in a file of arrays."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ from hsidenoise.io.base import Reader, reading
 from hsidenoise.io.crs import crs_label, same_crs
 from hsidenoise.io.inputs import identify, open_cube
 from hsidenoise.io.memory import ArrayCube
+from hsidenoise.io.registry import FORMATS
 from hsidenoise.io.side import start_of
+from hsidenoise.io.watch import WatchedFile
 from hsidenoise.wording import listed, number_text, shape_text
 
 MAX_SHIFT = 0.1  # pixels, between two grids that count as one
@@ -63,24 +66,35 @@ def _from_hdf5(path: Path, size: tuple[int, ...], *, is_matlab: bool) -> tuple[A
         )
 
 
+def _chosen(path: Path, arrays: dict[str, Any], size: tuple[int, ...]) -> tuple[Any, Metadata]:
+    return arrays[_only_picture(path, arrays, size)][()], Metadata()
+
+
 def _from_arrays(path: Path, format: str, size: tuple[int, ...]) -> tuple[Any, Metadata]:
     if format == "npy":
         return np.load(path, allow_pickle=False), Metadata()
+    if format == "npz":
+        from hsidenoise.io.npy import members_of
+
+        with members_of(path) as members:
+            return _chosen(path, members, size)
     if format == "hdf5" or start_of(path, 128)[-4:] not in (b"\x00\x01IM", b"\x01\x00MI"):
         return _from_hdf5(path, size, is_matlab=format == "mat")
-    import scipy.io
+    from hsidenoise.io.mat.elements import Mat5File, Unloaded
 
-    arrays = scipy.io.loadmat(path)
-    return arrays[_only_picture(path, arrays, size)], Metadata()
+    file = Mat5File(path, math.inf)
+    return _chosen(path, {each.name: Unloaded(file, each) for each in file.elements if each.dtype}, size)
 
 
 def open_mask(path: Path, scene: Reader) -> Reader:
     format, _ = identify(path)
-    if format not in ("npy", "mat", "hdf5"):
+    if format not in ("npy", "npz", "mat", "hdf5"):
         with muted():
             return open_cube(path)
-    with reading(str(path), {"npy": "NumPy"}.get(format, format.upper())):
+    watched = WatchedFile(path)
+    with reading(str(path), FORMATS[format].title):
         reader = mask_cube(*_from_arrays(path, format, scene.shape[:2]), str(path))
+    reader.watch(watched)
     reader.files, reader.resident = (path,), reader.data.nbytes
     return reader
 

@@ -3,6 +3,7 @@
 import math
 import tempfile
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,9 @@ class ArrayCube(Reader, Writer):
                 np.zeros(self.shape, bool) if self.hidden is None else self.hidden,
             )
             self.hidden[window] = mask
+
+    def set_history(self, history: tuple[str, ...]) -> None:
+        self.meta = replace(self.meta, history=history)
 
 
 class ScratchCube(Reader, Writer):

@@ -45,6 +45,9 @@ class _InvalidAsNodata(Writer):
                 )
         self.writer.write(window, values, mask)
 
+    def set_history(self, history: tuple[str, ...]) -> None:
+        self.writer.set_history(history)
+
 
 class Output:
     def __init__(self, target: Path, format: str | None = None, files: list[Path] | None = None) -> None:
@@ -52,7 +55,7 @@ class Output:
             raise HsiError(f"{target} is a folder. Give a file's name, such as {target / 'denoised.tif'}.")
         self.target = target
         self.format = registry.adapter(registry.output_format(target, format))
-        self.files = files or self.format.outputs(target)
+        self.files, self.has_own_names = files or self.format.outputs(target), bool(files)
         self.axes: str | None = None
 
     @contextmanager
@@ -84,7 +87,14 @@ class Output:
         is_netcdf = [each.target.suffix.lower() in (".nc", ".nc4") for each in (self, other)]
         return None if is_netcdf == [True, False] else other.axes
 
+    def check(self, stage: Stage) -> None:
+        """Refuse what has come in the way since the run began, such as another cube with this header."""
+        stage.check()
+        if not self.has_own_names:
+            self.format.outputs(self.files[0])
+
     def commit(self, stage: Stage) -> None:
+        self.check(stage)
         with naming(self.target):
             stage.commit(self.format.sidecars)
 

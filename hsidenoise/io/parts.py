@@ -1,5 +1,6 @@
 """A window of a cube, or some of its bands, with metadata to match."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +23,7 @@ from hsidenoise.cube import (
     with_position,
 )
 from hsidenoise.errors import HsiError
-from hsidenoise.io.base import Blueprint, Reader, Writer
+from hsidenoise.io.base import Blueprint, Reader, Wrapper, Writer
 from hsidenoise.io.header import cut_tags
 from hsidenoise.ranges import window_as_asked
 
@@ -46,14 +47,12 @@ def cut_metadata(meta: Metadata, cut: Cut) -> Metadata:
     return with_native(replace(meta, **changes), native)
 
 
-class Cropped(Reader):
+class Cropped(Wrapper):
     """Takes over `source`, and reads nothing of it outside the window."""
 
     def __init__(self, source: Reader, window: Window) -> None:
-        self.source, self.window = source, window
-        self.name, self.format, self.files = source.name, source.format, source.files
-        self.shape, self.dtype = (*extent(window), source.shape[2]), source.dtype
-        self.block, self.resident, self.masked = source.block, source.resident, source.masked
+        super().__init__(source)
+        self.window, self.shape = window, (*extent(window), source.shape[2])
         top, left, every = window[0].start, window[1].start, np.ones(source.shape[2], bool)
         cut = Cut(top=top, left=left, rows=self.shape[0], bands=every, is_window=True)
         self.meta = cut_metadata(source.meta, cut)
@@ -76,9 +75,6 @@ class Cropped(Reader):
 
     def excluded(self, window: Window) -> Array | None:
         return self.source.excluded(self._in_source(window))
-
-    def close(self) -> None:
-        self.source.close()
 
 
 def cropped(source: Reader, window: Window | None) -> Reader:
@@ -109,14 +105,19 @@ def plan_of_bands(plan: Blueprint, bands: BandMask) -> Blueprint:
 
 
 class BandWriter(Writer):
-    """Takes all bands, and passes on those in `bands`."""
+    """Takes all bands, and passes on those in `bands` to each of `writers`."""
 
-    def __init__(self, writer: Writer, bands: BandMask) -> None:
-        self.writer, self.bands, self.block = writer, bands, writer.block
+    def __init__(self, writers: Sequence[Writer], bands: BandMask) -> None:
+        self.writers, self.bands, self.block = writers, bands, writers[0].block
 
     def write(self, window: Window, values: Array, mask: Array | None = None) -> None:
         if not self.bands.all():
             values = values.compress(self.bands, 2)
             if mask is not None and mask.shape[2] > 1:
                 mask = mask.compress(self.bands, 2)
-        self.writer.write(window, values, mask)
+        for each in self.writers:
+            each.write(window, values, mask)
+
+    def set_history(self, history: tuple[str, ...]) -> None:
+        for each in self.writers:
+            each.set_history(history)

@@ -12,7 +12,7 @@ import numpy as np
 
 from hsidenoise.cube import Array, Metadata, Window, gains_of, holds, native_of, with_native
 from hsidenoise.io import stored
-from hsidenoise.io.base import Blueprint, Reader, Writer, windows
+from hsidenoise.io.base import Blueprint, Reader, Wrapper, Writer, windows
 
 MAX_SINGLE_STEPS = 1e6  # from zero, within which float32 tells a tenth of one
 MAX_ROUNDING = 0.25  # of a step
@@ -50,12 +50,14 @@ class PhysicalWriter(Writer):
             physical[values == values.dtype.type(nodata)] = np.nan
         self.writer.write(window, physical, mask)
 
+    def set_history(self, history: tuple[str, ...]) -> None:
+        self.writer.set_history(history)
 
-class _Repacked(Reader):
+
+class _Repacked(Wrapper):
     def __init__(self, source: Reader, packing: dict[str, Any]) -> None:
-        self.source, self.dtype = source, np.dtype(packing["dtype"])
-        self.name, self.format, self.shape = source.name, source.format, source.shape
-        self.files, self.block = source.files, source.block
+        super().__init__(source)
+        self.dtype = np.dtype(packing["dtype"])
         meta = replace(replace(source.meta, nodata=None), **stored.typed(packing))
         native = native_of(meta)
         self.meta = with_native(meta, native and replace(native, content=None, valid=None))  # no copy fits
@@ -80,9 +82,6 @@ class _Repacked(Reader):
         if self.meta.nodata is not None:
             steps[np.isnan(steps)] = self.meta.nodata
         return (steps if self.dtype.kind == "f" else np.rint(steps)).astype(self.dtype)
-
-    def close(self) -> None:
-        self.source.close()
 
 
 def repacked(source: Reader, packing: Any) -> Reader:

@@ -9,6 +9,7 @@ from hsidenoise.errors import UsageError
 from hsidenoise.io.base import Format
 from hsidenoise.io.header import DATA_SUFFIXES
 from hsidenoise.io.side import TIFF_SUFFIXES, start_of
+from hsidenoise.wording import option
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Registration:
 
 _MAT = rb".{124}(\x00[\x01\x02]IM|\x01\x00MI)|MATLAB 7\.3"
 _HDF5 = rb"(|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n|CDF[\x01\x02\x05]"
+_NPZ = rb"PK\x03\x04.{26,300}\.npy"  # a ZIP file whose first member is an array
 # Those that may share an extension with ENVI's data files, or with files that are no rasters.
 _GDAL = rb"EHFA_HEADER_TAG|HEAD74|LBLSIZE *=|\s*(PDS|ODL)_VERSION_ID|.{0,1000}<(\w+:)?Product_Observational"
 _GDAL_EXTENSIONS = (".lan", ".jp2", ".j2k", ".vrt", ".lbl", ".cub", ".qub", ".ers", ".pix", ".ntf", ".nitf")
@@ -33,6 +35,7 @@ FORMATS = {
     "mat73": Registration("MAT 7.3", "mat:FORMAT_73", (".mat",)),
     "hdf5": Registration("HDF5", "hdf5:FORMAT", (".h5", ".hdf5", ".he5", ".nc", ".nc4"), _HDF5),
     "npy": Registration("NumPy", "npy:FORMAT", (".npy",), rb"\x93NUMPY"),
+    "npz": Registration("NumPy archive", "npy:FORMAT_NPZ", (".npz",), _NPZ, is_written=False),
     "gdal": Registration("GDAL raster", "gdal:FORMAT", _GDAL_EXTENSIONS, _GDAL, is_written=False),
     "images": Registration("folder of images", "images:FORMAT", (), is_written=False),
 }
@@ -68,7 +71,7 @@ def named_format(text: str) -> tuple[str, str]:
     if name not in WRITTEN:
         problem = "can be read, but not written" if name else "is not known"
         raise UsageError(
-            f"--format {text} {problem}. Choose from {', '.join(WRITTEN)}, or give an extension."
+            f"{option('format', text)} {problem}. Choose from {', '.join(WRITTEN)}, or give an extension."
         )
     return name, FORMATS[name].extensions[0] if word in FORMATS else f".{word}"
 
@@ -80,6 +83,7 @@ def output_format(target: Path, asked: str | None) -> str:
         raise UsageError(f"the name {target} does not tell the output format. End it with {_ENDINGS}.")
     if implied and target.suffix.lower() not in FORMATS[name].extensions:
         raise UsageError(
-            f"{target} is a {FORMATS[implied].title} name, but --format is {asked}. Change one of them."
+            f"{target} is a {FORMATS[implied].title} name, but {option('format')} is {asked}. "
+            "Change one of them."
         )
     return name

@@ -1,17 +1,20 @@
 """Outputs appear whole or not at all: they are written in a hidden folder beside the target, then renamed."""
 
+import errno
 import os
 import shutil
 import signal
 import threading
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO
 
 from hsidenoise.errors import HsiError
 from hsidenoise.io.base import Closing
-from hsidenoise.wording import size_text
+from hsidenoise.io.locks import UNSUPPORTED, Lock
+from hsidenoise.wording import option, size_text
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path], overwrite: bool) -> None:
@@ -34,7 +37,7 @@ def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path], overwrite: bo
                 f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}. Give a file's name."
             )
         if os.path.lexists(path) and not overwrite:
-            raise HsiError(f"{path} exists. Pass --overwrite to replace it.")
+            raise HsiError(f"{path} exists. Pass {option('overwrite', True)} to replace it.")
 
 
 def check_space(target: Path, size: float) -> None:
@@ -68,27 +71,62 @@ def work_folder(target: Path) -> Path:
     return target.with_name(f".{target.name if len(name) < 200 else zlib.crc32(name)}.hsidenoise")
 
 
+def flush_to_disk(file: IO[bytes]) -> None:
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in UNSUPPORTED:
+            raise
+
+
+def _appeared(path: Path) -> HsiError:
+    return HsiError(
+        f"{path} appeared during the run. Move it, or pass {option('overwrite', True)} to replace it."
+    )
+
+
+def _move_unless_taken(staged: Path, target: Path) -> None:
+    """A new link fails if its name is taken, where a rename would replace the file. Some disks have none."""
+    try:
+        os.link(staged, target)
+    except OSError:
+        if os.path.lexists(target):
+            raise _appeared(target) from None
+        staged.replace(target)
+    else:
+        staged.unlink()
+
+
 class Stage(Closing):
-    """The hidden folder for `files`, locked against other runs. `keep` outlives a failed run."""
+    """The hidden folder for `files`, which are locked against other runs. `keep` outlives a failed run."""
 
-    def __init__(self, files: Sequence[Path]) -> None:
-        from filelock import FileLock, Timeout
-
-        self.files, self.folder = files, work_folder(files[0])
+    def __init__(self, files: Sequence[Path], overwrite: bool) -> None:
+        self.files, self.overwrite, self.folder = files, overwrite, work_folder(files[0])
         self.new, self.old, self.keep = (self.folder / name for name in ("new", "old", "tiles"))
         self.paths = [self.new / each.name for each in files]
-        self.folder.mkdir(exist_ok=True)
-        self.lock = FileLock(self.folder / "lock", timeout=0)
-        try:
-            with suppress(NotImplementedError):  # some network file systems have no locks
-                self.lock.acquire()
-        except Timeout:
-            raise HsiError(
-                f"another run is writing {files[0]}. Wait for it, or choose another name."
-            ) from None
-        self._roll_back()
-        shutil.rmtree(self.new, ignore_errors=True)
-        self.new.mkdir()
+        with naming(files[0]), ExitStack() as held:
+            for each in files:
+                self._lock(each, held)
+            self._roll_back()
+            shutil.rmtree(self.new, ignore_errors=True)
+            self.new.mkdir()
+            self.locks = held.pop_all()
+
+    def _lock(self, file: Path, held: ExitStack) -> None:
+        def tidy() -> None:
+            if not (folder / self.keep.name).is_dir():
+                shutil.rmtree(folder, ignore_errors=True)
+
+        (folder := work_folder(file)).mkdir(exist_ok=True)
+        lock = Lock(folder, file)
+        held.callback(tidy)
+        held.enter_context(lock)
+
+    def check(self) -> None:
+        """Refuse a file that was not there when the run began."""
+        if taken := next((each for each in self.files if not self.overwrite and os.path.lexists(each)), None):
+            raise _appeared(taken)
 
     def _roll_back(self) -> None:
         """Put back an earlier output whose replacement was cut short."""
@@ -102,9 +140,10 @@ class Stage(Closing):
         written = [*(each for each in self.new.iterdir() if each not in self.paths), *self.paths]
         for each in written:
             with each.open("r+b") as file:
-                os.fsync(file.fileno())
+                flush_to_disk(file)
+        self.check()
         earlier = [self.files[0].with_name(self.files[0].name + ending) for ending in sidecars]
-        if len(self.files) > 1:  # so that an old header never stands beside new data
+        if self.overwrite and len(self.files) > 1:  # so that an old header never stands beside new data
             earlier += reversed(self.files)
         with uninterrupted():
             try:
@@ -112,8 +151,9 @@ class Stage(Closing):
                 for each in filter(Path.is_file, earlier):
                     each.replace(self.old / each.name)
                 for each in written:
-                    each.replace(self.folder.with_name(each.name))
-            except OSError:
+                    move = Path.replace if self.overwrite or each not in self.paths else _move_unless_taken
+                    move(each, self.folder.with_name(each.name))
+            except (OSError, HsiError):
                 for path, staged in zip(self.files, self.paths, strict=True):
                     if not staged.exists():
                         path.unlink()
@@ -125,15 +165,12 @@ class Stage(Closing):
     def close(self) -> None:
         with uninterrupted():
             shutil.rmtree(self.new, ignore_errors=True)
-            self.lock.release()
-            if not self.keep.is_dir():
-                shutil.rmtree(self.folder, ignore_errors=True)
+            self.locks.close()
 
 
-def write_whole(target: Path, content: bytes) -> None:
-    with Stage([target]) as stage:
-        with naming(target):
-            stage.paths[0].write_bytes(content)
+def write_whole(target: Path, content: bytes, overwrite: bool) -> None:
+    with Stage([target], overwrite) as stage, naming(target):
+        stage.paths[0].write_bytes(content)
         stage.commit()
 
 
@@ -145,6 +182,9 @@ def naming(target: Path) -> Iterator[None]:
     except OSError as error:
         if not error.errno:
             raise
-        raise HsiError(
-            f"could not write {target} ({error.strerror}). Check that its disk has room."
-        ) from error
+        if isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY):
+            # Windows will not replace a file that is open.
+            advice = "Close it in any other program that has it open, and check its permissions"
+        else:
+            advice = "Check that its disk has room, and can be written to"
+        raise HsiError(f"could not write {target} ({error.strerror}). {advice}.") from error

@@ -1,14 +1,15 @@
 """A command's errand on files."""
 
 from hsidenoise.jobs.arrays import denoise_in_memory
-from hsidenoise.jobs.batch import Batch, plan_batch, run_batch
+from hsidenoise.jobs.batch import Batch, plan_batch
 from hsidenoise.jobs.calibration import Calibration
 from hsidenoise.jobs.compare import CompareJob, model_names, seeds_of
 from hsidenoise.jobs.denoise import FileJob
 from hsidenoise.jobs.evaluate import Reference, check_comparable
 from hsidenoise.jobs.files import save
+from hsidenoise.jobs.on_disk import denoise_on_disk
 from hsidenoise.jobs.profile import Profiles
-from hsidenoise.jobs.request import Request, make_request
+from hsidenoise.jobs.request import Request
 from hsidenoise.jobs.simulate import NoisyCube
 
 __all__ = [
@@ -22,10 +23,9 @@ __all__ = [
     "Request",
     "check_comparable",
     "denoise_in_memory",
-    "make_request",
+    "denoise_on_disk",
     "model_names",
     "plan_batch",
-    "run_batch",
     "save",
     "seeds_of",
 ]

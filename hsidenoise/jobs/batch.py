@@ -7,13 +7,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hsidenoise.errors import HsiError, UsageError, explain, warn, warnings_to
+from hsidenoise.errors import (
+    HsiError,
+    UsageError,
+    explain,
+    show_if_debugging,
+    traceback_of,
+    warn,
+    warnings_to,
+)
 from hsidenoise.io import Stage, check_outputs, naming
 from hsidenoise.jobs import folder
 from hsidenoise.jobs.calibration import is_cameras_own, is_reference
 from hsidenoise.jobs.denoise import FileJob
-from hsidenoise.pipeline import Cluster, Progress, RunRecord
-from hsidenoise.wording import listed
+from hsidenoise.pipeline import Cluster, Progress, RunRecord, Summary
+from hsidenoise.report import CubeOutcome
+from hsidenoise.wording import listed, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +38,10 @@ class CopyJob:
     def source(self) -> Path:
         return self.files[0]
 
+    @property
+    def target(self) -> Path:
+        return self.paths()[0]
+
     def paths(self) -> list[Path]:
         return [self.folder / each.name for each in self.files]
 
@@ -39,7 +52,7 @@ class CopyJob:
             return
         self.folder.mkdir(parents=True, exist_ok=True)
         check_outputs(list(stale), self.files, self.overwrite)
-        with Stage(list(stale)) as stage, naming(self.paths()[0]):
+        with Stage(list(stale), self.overwrite) as stage, naming(self.target):
             for old, staged in zip(stale.values(), stage.paths, strict=True):
                 shutil.copyfile(old, staged)
             stage.commit()
@@ -57,23 +70,30 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class FileOutcome:
-    """Neither a record nor an error means that there was nothing to denoise."""
+class _Attempt:
+    """What comes back from one job, here or on a cluster."""
 
+    summary: Summary | None = None
     record: RunRecord | None = None
     error: str | None = None
+    traceback: str = ""
     warnings: Sequence[str] = ()
 
 
-def _attempt(job: FileJob, progress: Progress) -> FileOutcome:
+def _failed(error: Exception, warnings: Sequence[str] = ()) -> _Attempt:
+    return _Attempt(error=explain(error), traceback=traceback_of(error), warnings=warnings)
+
+
+def _attempt(job: FileJob, progress: Progress) -> _Attempt:
     warnings: list[str] = []
     try:
         with warnings_to(warnings.append):
             progress("opening", 0)  # a task that was stopped while it waited ends here
             job.target.parent.mkdir(parents=True, exist_ok=True)
-            return FileOutcome(job.run(progress=progress), None, warnings)
+            record = job.run(progress=progress)
     except Exception as error:
-        return FileOutcome(None, explain(error), warnings)
+        return _failed(error, warnings)
+    return _Attempt(record.summary, record, warnings=warnings)
 
 
 def _scene_job(job: FileJob, item: folder.Item) -> FileJob:
@@ -119,7 +139,8 @@ def plan_batch(job: FileJob, recursive: bool, exclude: Sequence[str] = ()) -> Ba
     if names := [each.source.name for each in batch.references]:
         warn(
             f"a camera's references are copied unchanged: {listed(names)}. "
-            "Pass --calibrate to turn the captures into reflectance with them before they are denoised."
+            f"Pass {option('calibrate', True)} to turn the captures into reflectance with them before they "
+            "are denoised."
         )
     return batch
 
@@ -143,27 +164,27 @@ def _on_a_worker(job: FileJob) -> FileJob:
         mask=job.mask.absolute() if isinstance(job.mask, Path) else job.mask,
         files=job.files and [each.absolute() for each in job.files],
         settings=replace(job.settings, threads=job.settings.threads or 1),
-        overwrite=True,
+        may_be_repeated=True,
     )
 
 
-def _outcomes(
+def _attempts(
     batch: Batch, cluster: Cluster | None, progress: Progress
-) -> Iterator[tuple[FileJob | CopyJob, FileOutcome]]:
+) -> Iterator[tuple[FileJob | CopyJob, _Attempt]]:
     waiting = []
     jobs: list[FileJob | CopyJob] = [*batch.references, *batch.scenes]
     for job in jobs:
         try:
             if isinstance(job, CopyJob):
                 job.run()
-            elif not job.is_finished():
+            elif job.is_finished():
+                yield job, _Attempt(job.earlier_summary())
+            else:
                 if job.target.parent.is_dir():
                     job.check_paths()
                 waiting.append(job)
-                continue
-            yield job, FileOutcome()
         except (HsiError, OSError) as error:
-            yield job, FileOutcome(error=explain(error))
+            yield job, _failed(error)
 
     def share(number: int) -> Callable[[str, float], None]:
         return lambda stage, done: (
@@ -176,20 +197,22 @@ def _outcomes(
     calls = ((each, (_on_a_worker(each),)) for each in waiting)
     for number, (job, result) in enumerate(cluster.run(_attempt, calls, stoppable=True)):
         try:
-            outcome = result()
+            attempt = result()
         except HsiError as error:
-            outcome = FileOutcome(error=str(error))
-        yield job, outcome
+            attempt = _failed(error)
+        yield job, attempt
         share(number)("denoising", 1)
 
 
 def run_batch(
     batch: Batch, cluster: Cluster | None, progress: Progress
-) -> Iterator[tuple[FileJob | CopyJob, FileOutcome]]:
-    """Gives each file's warnings as it ends. They and the errors name the file."""
-    for job, outcome in _outcomes(batch, cluster, progress):
-        for text in outcome.warnings:
+) -> Iterator[tuple[FileJob | CopyJob, CubeOutcome]]:
+    """Yields each scene as it ends, and any reference that fails. Warnings and errors name the file."""
+    for job, attempt in _attempts(batch, cluster, progress):
+        for text in attempt.warnings:
             warn(text if job.source.stem in text else f"{job.source}: {text}")
-        if outcome.error and str(job.source) not in outcome.error:
-            outcome = replace(outcome, error=f"{job.source}: {outcome.error}")
-        yield job, outcome
+        show_if_debugging(attempt.traceback)
+        error = attempt.error
+        if error and str(job.source) not in error:
+            error = f"{job.source}: {error}"
+        yield job, CubeOutcome(job.source, job.target, attempt.summary, attempt.record, error)

@@ -1,75 +1,21 @@
-"""Denoising one file, with its reports: what the command and the Python API share."""
+"""Denoising one file into another, unless --resume finds that done."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from hsidenoise.cube import Array, BandMask, Metadata, Window, extent, with_native
 from hsidenoise.errors import HsiError, muted, warn
-from hsidenoise.io import (
-    Output,
-    Reader,
-    ScratchCube,
-    Selection,
-    by_extension,
-    check_is_scene,
-    check_outputs,
-    open_cube,
-    output_format,
-    parse_axes,
-)
+from hsidenoise.io import Output, by_extension, check_is_scene, check_outputs, open_cube, output_format
 from hsidenoise.jobs.calibration import is_reference, references_of
-from hsidenoise.jobs.files import RESULT, denoise_to_file, layer_words
-from hsidenoise.jobs.preparation import prepare
+from hsidenoise.jobs.destinations import InFile
+from hsidenoise.jobs.layers import RESULT, layer_words
+from hsidenoise.jobs.preparation import Input, prepare
 from hsidenoise.jobs.request import Request
-from hsidenoise.jobs.resume import inputs_word, is_report_of, run_name, why_stale
-from hsidenoise.pipeline import Block, Cluster, Progress, RunRecord, Settings, Summary, live_bands, silent
-from hsidenoise.report import write_reports
-
-
-class _WithAllBands(Reader):
-    """An output that has only some `bands`, as reports need it: with NaN in the others."""
-
-    def __init__(self, part: Reader, bands: BandMask, meta: Metadata) -> None:
-        self.part, self.bands, self.block = part, bands, part.block
-        self.name, self.format, self.dtype = part.name, part.format, np.dtype(float)
-        self.shape = (*part.shape[:2], len(bands))
-        self.meta = with_native(replace(meta, nodata=None, history=part.meta.history), None)
-
-    def read(self, window: Window) -> Array:
-        values = np.full((*extent(window), self.shape[2]), np.nan)
-        values[..., self.bands] = Block.read(self.part, window).floats()
-        return values
-
-
-@dataclass(frozen=True)
-class _Input:
-    """An open input, with the settings as they apply to it, and the rest of its line of history."""
-
-    source: Reader
-    settings: Settings
-    options: Sequence[str]
-    selection: Selection
-    panel: object
-    steps: dict[str, str]
-
-    @cached_property
-    def words(self) -> list[str]:
-        chosen = self.selection
-        given = [float(each) for each in chosen.nodata]
-        nodata = given if len(given) > 1 else next(iter(given), None)  # as earlier releases wrote it
-        how = self.source.meta.variable, chosen.axes and parse_axes(chosen.axes), nodata, self.panel
-        listed = (chosen.wavelengths,) if isinstance(chosen.wavelengths, tuple) else ()
-        return [*self.options, inputs_word(self.source, (*how, *listed), is_window=bool(chosen.window))]
-
-    @property
-    def run(self) -> str:
-        return run_name([*self.settings.words(), *self.words])
+from hsidenoise.jobs.resume import inputs_word, is_report_of, recorded_outcome, why_stale
+from hsidenoise.jobs.sequence import denoise_into
+from hsidenoise.pipeline import WARNED_OF, Cluster, Progress, RunRecord, Summary, silent, verdict_in
+from hsidenoise.wording import option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +24,7 @@ class FileJob(Request):
     target: Path
     format: str | None = None
     resume: bool = False
+    may_be_repeated: bool = False  # by a cluster, whose lost worker may have just finished it
     files: list[Path] | None = None  # the target's, where they are not those that its name implies
 
     @classmethod
@@ -105,24 +52,25 @@ class FileJob(Request):
         elif not self.calibration.is_asked:
             with suppress(HsiError, OSError):
                 if references_of(self.source):
-                    warn(f"{self.source} has references beside it. Pass --calibrate to get reflectance.")
+                    warn(
+                        f"{self.source} has references beside it. "
+                        f"Pass {option('calibrate', True)} to get reflectance."
+                    )
 
-    def _open(self, held: ExitStack) -> _Input:
+    def _open(self, held: ExitStack) -> Input:
         check_is_scene(self.source)
         raw = held.enter_context(open_cube(self.source, replace(self.selection, window=None)))
-        prepared = prepare(raw, self.source, self.selection, self.calibration, self.mask, held)
-        source, options = prepared.source, prepared.words
-        if self.drop_bands:
-            options.append("drop_bands=true")
-        if (format := output_format(self.target, self.format)) != by_extension(self.target):
-            options.append(f"format={format}")
-        settings = replace(self.settings, bands=self.settings.bands.resolved(source))
-        panel = None if isinstance(self.calibration.panel, Path) else self.calibration.panel
-        return _Input(source, settings, options, self.selection, panel, prepared.steps)
+        given = prepare(self, raw, self.source, held)
+        format = output_format(self.target, self.format)
+        return replace(
+            given,
+            options=[*given.options, *[f"format={format}"] * (format != by_extension(self.target))],
+            digest=partial(inputs_word, given.source, self.selection, self.calibration.panel),
+        )
 
-    def _finished(self, given: _Input) -> list[Path]:
+    def _finished(self, given: Input) -> list[Path]:
         """The files that --resume may keep. Any other that exists needs --overwrite."""
-        if not self.resume:
+        if not (self.resume or (self.may_be_repeated and not self.overwrite)):
             return []
         finished, stale = list[Path](), dict[Path, str]()
         for layer, output in self._outputs().items():
@@ -140,9 +88,11 @@ class FileJob(Request):
                 finished.append(report)
             else:
                 stale[report] = f"was not written with this {self.target.name}"
-        if stale and not self.overwrite:
+        if stale and self.resume and not self.overwrite:
             path, why = next(iter(stale.items()))
-            raise HsiError(f"cannot resume: {path} exists, but {why}. Add --overwrite to replace it.")
+            raise HsiError(
+                f"cannot resume: {path} exists, but {why}. Add {option('overwrite', True)} to replace it."
+            )
         return finished
 
     def check_paths(self) -> None:
@@ -160,55 +110,42 @@ class FileJob(Request):
         return all(path in finished for path in paths)
 
     def earlier_summary(self) -> Summary:
-        """For a job that is finished: no tiles were solved."""
-        with muted(), self._outputs()[RESULT].reopen(self.selection.axes) as result:
-            return Summary(
-                model=self.settings.model,
-                parameters=self.settings.with_defaults,
-                shape=result.shape,
-                sigma=None,
-                skipped={},
-                tiles=0,
-                steps=0,
-                converged=True,
-                seconds=0.0,
-            )
+        """For a job that is finished: no tiles were solved. What the first run warned of is said again."""
+        output = self._outputs()[RESULT]
+        with muted(), output.reopen(self.selection.axes) as result:
+            shape = result.shape
+        summary = Summary(
+            model=self.settings.model,
+            parameters=self.settings.with_defaults,
+            strength=self.settings.strength,
+            shape=shape,
+            skipped={},
+            tiles=0,
+            steps=0,
+            seconds=0.0,
+            **recorded_outcome(output),
+        )
+        if set(summary.reason_codes) & set(WARNED_OF):
+            warn(f"{self.target} was written by an earlier run. {verdict_in(summary).headline}")
+        return summary
 
     def run(self, cluster: Cluster | None = None, progress: Progress = silent) -> RunRecord:
         with ExitStack() as held:
-            given, outputs, scratch = self._open(held), self._outputs(), dict[str, ScratchCube]()
-            source = given.source
-            check_outputs(self.paths(), source.files, overwrite=True)
+            given, outputs = self._open(held), self._outputs()
+            check_outputs(self.paths(), given.source.files, overwrite=True)
             finished = self._finished(given)
             check_outputs([path for path in self.paths() if path not in finished], [], self.overwrite)
-            if self.needs_errors and not self.uncertainty:
-                errors = ScratchCube("uncertainty", source.shape, np.dtype("f4"), Metadata())
-                scratch["uncertainty"] = held.enter_context(errors)
-            settings = replace(given.settings, uncertainty=self.needs_errors)
-            # The files' digest is taken beside the survey. A window's reads the cube, and so cannot be.
-            words = held.enter_context(ThreadPoolExecutor(1)).submit(getattr, given, "words")
-            wait([words] if self.selection.window else [])
-            record = denoise_to_file(
-                source,
-                settings,
-                outputs,
-                words=words.result,
-                scratch=scratch,
-                finished=finished,
-                drop_bands=self.drop_bands,
-                resume=self.resume,
-                cluster=cluster,
-                progress=progress,
-            )
-            record = replace(record, preparation=given.steps, run=given.run, drops_bands=self.drop_bands)
-            bands = live_bands(source.shape[2], record.summary.skipped if self.drop_bands else ())
-
-            def written(layer: str) -> Reader:
-                cube = held.enter_context(outputs[layer].reopen())
-                return cube if bands.all() else _WithAllBands(cube, bands, source.meta)
-
-            if reports := [path for path in self.reports if path not in finished]:
-                held.enter_context(muted())
-                uncertainty = written("uncertainty") if self.uncertainty else scratch.get("uncertainty")
-                write_reports(reports, record, source, written(RESULT), uncertainty, progress=progress)
-        return replace(record, summary=replace(record.summary, shape=(*source.shape[:2], int(bands.sum()))))
+            destinations = [
+                held.enter_context(
+                    InFile(
+                        layer,
+                        output,
+                        overwrite=self.overwrite,
+                        is_finished=output.files[0] in finished,
+                        like=outputs[RESULT],
+                    )
+                )
+                for layer, output in outputs.items()
+            ]
+            request = replace(self, reports=[path for path in self.reports if path not in finished])
+            return denoise_into(destinations, request, given, cluster, progress, resume=self.resume)

@@ -20,7 +20,7 @@ from hsidenoise.pipeline import (
 )
 from hsidenoise.quality import RADIUS, Fsim, LineFit, Scores, Sums, downsampling
 from hsidenoise.threads import Pool, blocks, thread_pool
-from hsidenoise.wording import counted, shape_text
+from hsidenoise.wording import counted, option, shape_text
 
 SQUARE = (64, 64)  # windows of a few rows would be mostly margin
 FSIM_PIXELS = 1 << 20  # scored at once
@@ -51,7 +51,8 @@ def check_comparable(reference: Reader, other: Reader) -> None:
     if other.shape != reference.shape:
         raise HsiError(
             f"{other.name} has the shape {shape_text(other.shape)}, but {reference.name} has "
-            f"{shape_text(reference.shape)}. Give cubes of one shape; check --axes if they are transposed."
+            f"{shape_text(reference.shape)}. Give cubes of one shape; "
+            f"check {option('axes')} if they are transposed."
         )
     first, second = ((m.scales or (1,))[0] / (m.reflectance_scale or 1) for m in (reference.meta, other.meta))
     if not math.isclose(first, second, rel_tol=1e-6):
@@ -71,7 +72,7 @@ class Reference:
         progress: Progress = silent,
     ) -> None:
         if data_range is not None and not (math.isfinite(data_range) and data_range > 0):
-            raise UsageError(f"--data-range takes a number above 0, not {data_range}.")
+            raise UsageError(f"{option('data_range')} takes a number above 0, not {data_range}.")
         self.cube, self.found = reference, survey_scene(reference, progress)
         warn_of_fill(reference, self.found)
         self.skipped = choice.skipped(reference, self.found)

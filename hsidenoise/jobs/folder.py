@@ -9,6 +9,7 @@ from pathlib import Path
 
 from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io import WRITTEN, by_extension, cubes_in, holds_band_images, named_format, open_cube
+from hsidenoise.wording import option
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,12 @@ def find_items(
             f"Name a file as the output, such as {target.name}.tif."
         )
     for pattern in excluded.unused:
-        warn(f"--exclude {pattern} matches no cube or folder in {source}.")
+        warn(f"{option('exclude', pattern)} matches no cube or folder in {source}.")
     if not items and len(excluded.unused) < len(set(exclude)):
-        raise HsiError(f"--exclude leaves no cube in {source}. Give a narrower pattern.")
+        raise HsiError(f"{option('exclude')} leaves no cube in {source}. Give a narrower pattern.")
     if not items:
-        raise HsiError(
-            f"{source} holds no cubes.{'' if recursive else ' Pass --recursive to look in its subfolders.'}"
-        )
+        advice = "" if recursive else f" Pass {option('recursive', True)} to look in its subfolders."
+        raise HsiError(f"{source} holds no cubes.{advice}")
     return items
 
 

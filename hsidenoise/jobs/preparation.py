@@ -1,44 +1,33 @@
 """What is done to a cube before it is denoised: calibration, the mask and the window, in that order."""
 
 import zlib
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from hsidenoise.cube import Array, Window, extent, whole
 from hsidenoise.errors import HsiError
-from hsidenoise.io import Reader, Selection, check_mask, cropped, open_mask, windows
-from hsidenoise.jobs.calibration import Calibration, dark_start
+from hsidenoise.io import Reader, Wrapper, check_mask, cropped, open_mask, windows
+from hsidenoise.jobs.calibration import dark_start
+from hsidenoise.jobs.request import Request
+from hsidenoise.jobs.resume import run_name
+from hsidenoise.pipeline import Settings
 from hsidenoise.ranges import window_text
+from hsidenoise.wording import option
 
-Mask = Path | Reader | None
 
-
-class _Excluding(Reader):
+class _Excluding(Wrapper):
     """`source`, with a mask's non-zero pixels and the lines from `dark_from` on excluded."""
 
     def __init__(self, source: Reader, mask: Reader | None, dark_from: int | None) -> None:
-        self.source, self.user_mask, self.dark_from = source, mask, dark_from or source.shape[0]
-        self.name, self.format, self.shape, self.dtype = (
-            source.name,
-            source.format,
-            source.shape,
-            source.dtype,
-        )
-        self.meta, self.block, self.masked = source.meta, source.block, source.masked
-        self.files = (*source.files, *(mask.files if mask else ()))
-        self.resident = source.resident + (mask.resident if mask else 0)
-
-    def read(self, window: Window) -> Array:
-        return self.source.read(window)
-
-    def mask(self, window: Window) -> Array | None:
-        return self.source.mask(window)
-
-    def stand_ins(self, window: Window) -> Array | None:
-        return self.source.stand_ins(window)
+        super().__init__(source)
+        self.user_mask, self.dark_from = mask, dark_from or source.shape[0]
+        if mask:
+            self.depends_on(mask)
 
     def excluded(self, window: Window) -> Array:
         found = self.user_mask.read(window) != 0 if self.user_mask else np.zeros((*extent(window), 1), bool)
@@ -47,11 +36,24 @@ class _Excluding(Reader):
 
 
 @dataclass(frozen=True)
-class Prepared:
+class Input:
+    """An open cube, ready to be denoised."""
+
     source: Reader
-    words: list[str]  # for a line of history
-    steps: dict[str, str]  # for a report, by their names
+    settings: Settings  # with this cube's band numbers
+    options: Sequence[str]  # those that `settings` lacks, for a line of history
+    steps: dict[str, str]  # what was done to it, by name, for a report
     has_white: bool
+    digest: Callable[[], str] | None = None  # gives the word by which --resume knows the input's files
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The line of history, after the words of the settings."""
+        return [*self.options, *([self.digest()] if self.digest else [])]
+
+    @property
+    def run(self) -> str:
+        return run_name([*self.settings.words(), *self.words]) if self.digest else ""
 
 
 def _excluded_pixels(source: Reader) -> tuple[int, int]:
@@ -65,15 +67,9 @@ def _excluded_pixels(source: Reader) -> tuple[int, int]:
     return count, checksum
 
 
-def prepare(
-    raw: Reader,
-    path: Path | None,
-    selection: Selection,
-    calibration: Calibration,
-    mask: Mask,
-    held: ExitStack,
-) -> Prepared:
+def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -> Input:
     """`raw` is the whole cube, read from `path` if it is a file's. `held` closes what is opened."""
+    selection, calibration, mask = request.selection, request.calibration, request.mask
     dark_from = dark_start(raw)
     calibration = calibration.for_capture(path, has_dark_lines=bool(dark_from)) if path else calibration
     source, said, notes = calibration.apply(raw, dark_from, selection, held)
@@ -100,10 +96,13 @@ def prepare(
             advice = (
                 "A mask marks the pixels to leave alone; invert it"
                 if mask
-                else "Give a --window of lit lines"
+                else f"Give a {option('window')} of lit lines"
             )
             raise HsiError(f"{cause} every pixel of {raw.name} that was asked for. {advice}.")
         if mask:
             words.append(f"mask={checksum:08x}")
             steps["mask"] = f"{mask.name}; {count / pixels:.1%} of the pixels are left as they are"
-    return Prepared(source, words, steps, bool(calibration.white or calibration.white_window))
+    if request.drop_bands:
+        words.append("drop_bands=true")
+    settings = replace(request.settings, bands=request.settings.bands.resolved(source))
+    return Input(source, settings, words, steps, bool(calibration.white or calibration.white_window))

@@ -58,11 +58,13 @@ class Profiles:
         rows = zip(*self.index.values(), *(each.tolist() for each in self.series), strict=True)
         return encoded(csv_text([*self.index, *names], rows))
 
-    def save(self, names: Sequence[str], output: Path | None, plot: Path | None) -> None:
+    def save(self, names: Sequence[str], output: Path | None, plot: Path | None, overwrite: bool) -> None:
         if output:
-            write_whole(output, self.csv(names))
+            write_whole(output, self.csv(names), overwrite)
         if plot:
             x_label, x = [*self.index.items()][-1]
             x_label, lines = x_label.replace("_nm", " (nm)"), list(zip(names, self.series, strict=True))
             kind = plot.suffix.lower()[1:]
-            write_whole(plot, profile_chart(x, lines, x_label=x_label, y_label=self.label, kind=kind))
+            write_whole(
+                plot, profile_chart(x, lines, x_label=x_label, y_label=self.label, kind=kind), overwrite
+            )

@@ -6,7 +6,7 @@ import numpy as np
 
 from hsidenoise.cube import Array, Window, holds, stored_zero
 from hsidenoise.errors import HsiError
-from hsidenoise.io import Reader
+from hsidenoise.io import Reader, Wrapper
 from hsidenoise.pipeline import (
     BandChoice,
     Block,
@@ -20,15 +20,12 @@ from hsidenoise.pipeline import (
 from hsidenoise.simulation import Noise, Recipe
 
 
-class NoisyCube(Reader):
+class NoisyCube(Wrapper):
     """Noise is added as windows are read. Missing values and skipped bands stay as they are."""
 
-    format = "simulated"
-
     def __init__(self, clean: Reader, found: Survey, choice: BandChoice, recipe: Recipe, seed: int) -> None:
-        self.clean, self.skipped = clean, choice.skipped(clean, found)
-        self.name, self.shape, self.files = clean.name, clean.shape, clean.files
-        self.block, self.resident, self.masked = clean.block, clean.resident, clean.masked
+        super().__init__(clean)
+        self.format, self.skipped = "simulated", choice.skipped(clean, found)
         self.live = live_bands(clean.shape[2], self.skipped)
         if not self.live.any():
             raise HsiError(
@@ -45,10 +42,7 @@ class NoisyCube(Reader):
         self.meta = replace(clean.meta, history=(*clean.meta.history, line))
 
     def read(self, window: Window) -> Array:
-        block = Block.read(self.clean, window)
+        block = Block.read(self.source, window)
         scaled = self.scaling.apply(block.values[..., self.live], block.missing[..., self.live])
         self.noise.add(scaled, window, self.scaling.of(stored_zero(self.meta, self.shape[2])[self.live]))
         return merge(block, self.scaling.undo(scaled), self.live, self.dtype, self.meta.nodata)
-
-    def mask(self, window: Window) -> Array | None:
-        return self.clean.mask(window)

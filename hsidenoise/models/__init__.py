@@ -3,17 +3,20 @@
 from hsidenoise.models.base import Learnt, Problem, Sample, Solution, Step
 from hsidenoise.models.registry import (
     ADAPTED,
+    DEFAULT_MODEL,
+    FOR_TABLES,
     MODELS,
     RECOMMENDED,
     Model,
     check_installed,
     checked_parameters,
     find_model,
-    flag,
 )
 
 __all__ = [
     "ADAPTED",
+    "DEFAULT_MODEL",
+    "FOR_TABLES",
     "MODELS",
     "RECOMMENDED",
     "Learnt",
@@ -25,5 +28,4 @@ __all__ = [
     "check_installed",
     "checked_parameters",
     "find_model",
-    "flag",
 ]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hsidenoise.errors import HsiError, UsageError
+from hsidenoise.wording import option
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Model:
     rule: str | None = None  # module:name of the rule by which its `ADAPTED` parameters follow the noise
     per_pixel: bool = False  # whether, once it has learnt, it needs no neighbours and takes all bands
     gives_uncertainty: bool = False
+    removes_artefacts: bool = False  # whether it acts on each one that is found, and can be told the stripes
+    reports_steps: bool = True  # whether their number tells a user anything
     extra: str | None = None  # the optional package it needs, which is also the extra's name
 
     @property
@@ -66,6 +69,8 @@ MODELS = {
         keeps_far_values=True,
         learn="auto.learn:learn_scene",
         gives_uncertainty=True,
+        removes_artefacts=True,
+        reports_steps=False,
     ),
     "mnf": Model(
         "MNF",
@@ -155,15 +160,27 @@ MODELS = {
         extra="bm4d",
     ),
 }
-RECOMMENDED = ("auto", "mnf", "nonmfwtnn", "mfwtnn")
+# What stands in for auto and mnf where the spectra are the rows of a table.
+FOR_TABLES = Model(
+    "per-spectrum filter",
+    "robust noise-adjusted PCA of each spectrum on its own",
+    "spectra:denoise",
+    copies=12,
+    needs_sigma=False,
+    min_pixels=20,
+    keeps_far_values=True,
+    learn="spectra:learn",
+    per_pixel=True,
+    gives_uncertainty=True,
+    removes_artefacts=True,
+    reports_steps=False,
+)
+DEFAULT_MODEL = "auto"
+RECOMMENDED = (DEFAULT_MODEL, "mnf", "nonmfwtnn", "mfwtnn")
 
 # name: the least value, and whether that itself is allowed
 _BOUNDS = {"c1": (0, True), "tol": (0, True), "max_iter": (1, True), "rank": (1, True), "weights": (0, True)}
 _WHOLE, _LISTS = ("max_iter", "rank"), ("alpha", "weights")
-
-
-def flag(parameter: str) -> str:
-    return "--" + parameter.replace("_", "-")
 
 
 def find_model(name: str) -> Model:
@@ -198,7 +215,8 @@ def _checked(parameter: str, value: Any) -> Any:
         kind = {"alpha": "one number or three", "weights": "numbers"}.get(parameter, "a number")
         kind = "a whole number" if parameter in _WHOLE else kind
         raise UsageError(
-            f"{flag(parameter)} takes {kind} {'of at least' if inclusive else 'above'} {least}, not {value}."
+            f"{option(parameter)} takes {kind} {'of at least' if inclusive else 'above'} {least}, "
+            f"not {value}."
         )
     if parameter == "alpha" and len(numbers) == 1:
         return 1.0, 1.0, numbers[0]
@@ -210,6 +228,7 @@ def checked_parameters(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in given.items() if value is not None}
     for parameter in given.keys() - find_model(name).defaults.keys():
         owners = [other for other, model in MODELS.items() if parameter in model.defaults]
-        advice = f"It belongs to --model {', '.join(owners)}." if owners else "No model has it."
-        raise UsageError(f"the model {name} has no parameter {flag(parameter)}. {advice}")
+        choices = ", ".join([*(option("model", each) for each in owners[:1]), *owners[1:]])
+        advice = f"It belongs to {choices}." if owners else "No model has it."
+        raise UsageError(f"the model {name} has no parameter {option(parameter)}. {advice}")
     return {key: _checked(key, value) for key, value in given.items()}

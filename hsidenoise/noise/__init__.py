@@ -49,7 +49,8 @@ from hsidenoise.noise.outliers.flags import flag_values
 from hsidenoise.noise.outliers.impulses import without_impulses
 from hsidenoise.noise.outliers.spatial import without_spatial_impulses
 from hsidenoise.noise.records import MANY_LOST, ImageFilter, SceneFit, TileFit
-from hsidenoise.noise.signal.subspace import Subspace
+from hsidenoise.noise.signal.projection import posterior_covariances, robust_projection
+from hsidenoise.noise.signal.subspace import Subspace, find_subspace
 from hsidenoise.noise.variance.level import MIN_SIGMA, NoiseLevel
 from hsidenoise.noise.variance.weak_texture import PIXELS_A_BAND, has_enough_patches, level_in_flat_patches
 
@@ -89,6 +90,7 @@ __all__ = [
     "fill_gaps",
     "filter_in_subspace",
     "find_gains",
+    "find_subspace",
     "findings_of",
     "fit_tile",
     "flag_values",
@@ -106,11 +108,13 @@ __all__ = [
     "neighbourhoods",
     "noise_bound",
     "on_lines",
+    "posterior_covariances",
     "precision_of",
     "put_back_lines",
     "random_part",
     "rebuild",
     "repeated_rows",
+    "robust_projection",
     "row_blocks",
     "scene_of",
     "signal_in_removed",

@@ -1,26 +1,28 @@
 """One scene through one model: `examine`, `plan_tiles`, `solve` and `assemble`, in that order."""
 
-from hsidenoise.pipeline.artefacts import AS_ASKED, MAY_BE_SIGNAL, Artefact
-from hsidenoise.pipeline.assembly import RunRecord, Summary, assemble
+from hsidenoise.pipeline.artefacts import Artefact
+from hsidenoise.pipeline.assembly import assemble
 from hsidenoise.pipeline.bands import BandChoice, live_bands, named_band, skipped_text
-from hsidenoise.pipeline.cluster import Cluster, connect
+from hsidenoise.pipeline.cluster import Cluster, cluster_at
 from hsidenoise.pipeline.dispatch import solve
-from hsidenoise.pipeline.doubts import MAX_SCENE_SHARE
+from hsidenoise.pipeline.doubts import MAX_SCENE_SHARE, advice_on_loss, checked_shares, unchecked_bands
 from hsidenoise.pipeline.noise_table import LINES
 from hsidenoise.pipeline.plan import Plan, plan_tiles
 from hsidenoise.pipeline.scene import examine
 from hsidenoise.pipeline.settings import Settings, history_line, without_estimates
+from hsidenoise.pipeline.summary import RunRecord, Summary, verdict_fields, verdict_in
 from hsidenoise.pipeline.survey import Progress, Survey, silent, survey_scene, warn_of_fill
 from hsidenoise.pipeline.task import Scaling
-from hsidenoise.pipeline.tiling.memory import BASE_BYTES, default_budget
+from hsidenoise.pipeline.tiling.memory import BASE_BYTES, default_budget, room_for_loading
 from hsidenoise.pipeline.values import Block, merge
+from hsidenoise.pipeline.verdict import LEVELS, WARNED_OF, Verdict
 
 __all__ = [
-    "AS_ASKED",
     "BASE_BYTES",
+    "LEVELS",
     "LINES",
     "MAX_SCENE_SHARE",
-    "MAY_BE_SIGNAL",
+    "WARNED_OF",
     "Artefact",
     "BandChoice",
     "Block",
@@ -32,8 +34,11 @@ __all__ = [
     "Settings",
     "Summary",
     "Survey",
+    "Verdict",
+    "advice_on_loss",
     "assemble",
-    "connect",
+    "checked_shares",
+    "cluster_at",
     "default_budget",
     "examine",
     "history_line",
@@ -41,10 +46,14 @@ __all__ = [
     "merge",
     "named_band",
     "plan_tiles",
+    "room_for_loading",
     "silent",
     "skipped_text",
     "solve",
     "survey_scene",
+    "unchecked_bands",
+    "verdict_fields",
+    "verdict_in",
     "warn_of_fill",
     "without_estimates",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 from hsidenoise.cube import PerBand
 from hsidenoise.noise import Pattern, Stripes, allows
 from hsidenoise.pipeline.noise_table import LINES, BandNoise
-from hsidenoise.wording import bands_text, counted
+from hsidenoise.wording import bands_text, counted, option
 
 # A band is named for a pattern that has this share of its noise, and of the pattern in the worst bands.
 MIN_OVER_NOISE, MIN_OVER_WORST = 0.25, 0.2
@@ -34,29 +34,43 @@ _KINDS: dict[str, tuple[str, float, Callable[[float], str] | None]] = {
     "interpolated": ("interpolated bands", 1, lambda x: "interpolated values"),
 }
 MAX_KEPT = 2  # directions of lines that were kept, and are named
-MAY_BE_SIGNAL, AS_ASKED = " (kept, since they may be signal)", " (kept, as --stripes asks)"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Artefact:
-    """`bands` count from 0. `amount` is the figure in `text`; docs/commands.md gives it for each kind."""
+    """`bands` count from 0. `amount` is the figure in `what`; docs/commands.md gives it for each kind."""
 
     kind: str
-    text: str
+    what: str  # in words, without its bands
     bands: tuple[int, ...]
     amount: float
+    is_in_all_bands: bool = False
     angle: float | None = None
     period: float | None = None
-    removed: bool = True
+    may_be_signal: bool = False  # lines that were kept for that reason
+    is_ruled_out: bool = False  # lines that were kept since the user named another direction
     shared: bool = False  # by bands, for lines
+
+    @property
+    def removed(self) -> bool:
+        return not (self.may_be_signal or self.is_ruled_out)
+
+    @property
+    def description(self) -> str:
+        return f"{self.what} in {'all bands' if self.is_in_all_bands else bands_text(self.bands)}"
+
+    @property
+    def text(self) -> str:
+        """The description, and why it was kept if it was."""
+        if self.is_ruled_out:
+            return f"{self.description} (kept, as {option('stripes')} asks)"
+        return (
+            f"{self.description} (kept, since they may be signal)" if self.may_be_signal else self.description
+        )
 
 
 def _percent(share: float) -> str:
     return f"{100 * share:.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
-
-
-def _where(hit: Sequence[BandNoise], rows: Sequence[BandNoise]) -> str:
-    return "in all bands" if len(hit) == len(rows) else f"in {bands_text([row.band for row in hit])}"
 
 
 def _pattern(pattern: Pattern, level: PerBand, rows: Sequence[BandNoise]) -> Artefact | None:
@@ -81,15 +95,15 @@ def _pattern(pattern: Pattern, level: PerBand, rows: Sequence[BandNoise]) -> Art
         if pattern.shared and pattern.removed
         else kind
     )
-    text = f"{name} {direction}{period}, {_percent(share)} of the signal, {_where(hit, rows)}"
     return Artefact(
         kind=kind,
-        text=text if pattern.removed else f"{text}{MAY_BE_SIGNAL}",
+        what=f"{name} {direction}{period}, {_percent(share)} of the signal,",
+        is_in_all_bands=len(hit) == len(rows),
         bands=tuple(row.band for row in hit),
         amount=share,
         angle=pattern.angle,
         period=pattern.period,
-        removed=pattern.removed,
+        may_be_signal=not pattern.removed,
         shared=pattern.shared and len(hit) > 1,
     )
 
@@ -109,14 +123,19 @@ def _by_band(rows: Sequence[BandNoise]) -> Iterator[Artefact]:
             bands = tuple(row.band for row in hit)
             angle = {"striped_columns": 90.0, "striped_rows": 0.0}.get(field)
             yield Artefact(
-                kind=kind, text=f"{words} {_where(hit, rows)}", bands=bands, amount=amount, angle=angle
+                kind=kind,
+                what=words,
+                is_in_all_bands=len(hit) == len(rows),
+                bands=bands,
+                amount=amount,
+                angle=angle,
             )
 
 
 def _as_asked(found: Artefact, stripes: Stripes) -> Artefact:
     if found.angle is None or allows(stripes, found.angle):
         return found
-    return replace(found, text=f"{found.text}{AS_ASKED}", removed=False)
+    return replace(found, is_ruled_out=True)
 
 
 def describe(

@@ -1,6 +1,6 @@
 """Which bands a run works on, and why it leaves the others alone."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence, Set
+from collections.abc import Collection, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,18 +12,18 @@ from hsidenoise.errors import HsiError, UsageError
 from hsidenoise.io import Reader
 from hsidenoise.pipeline.survey import Survey
 from hsidenoise.ranges import Span, spans
-from hsidenoise.wording import bands_text, ranges_text
+from hsidenoise.wording import option, ranges_text
 
 ROUNDING_NM = 1e-3  # wavelengths in micrometres or single precision miss round numbers by less
 
 
-def _parsed(text: str, flag: str) -> list[tuple[Span, float | None]]:
+def _parsed(text: str, keyword: str) -> list[tuple[Span, float | None]]:
     """Each part, with its own unit or else the next one in the list."""
     found = spans(text)
     units = [next((each.unit for each in found[n:] if each.unit), None) for n in range(len(found))]
     if not found or not all(unit or each.counts for each, unit in zip(found, units, strict=True)):
         raise UsageError(
-            f"{flag} takes numbers from 1 and rising ranges, such as 1-3,8, "
+            f"{option(keyword)} takes numbers from 1 and rising ranges, such as 1-3,8, "
             f"or wavelengths with a unit, such as 445-600nm or 2.2um, not {text}."
         )
     return list(zip(found, units, strict=True))
@@ -38,45 +38,45 @@ def _at_wavelengths(known: Array, low: float, high: float) -> list[int]:
     return [nearest] if abs(known[nearest] - low) <= spacing else []
 
 
-def _no_such_band(source: Reader, number: int, flag: str) -> HsiError:
-    advice = f"Check {flag}; a wavelength needs its unit, as in 550nm"
+def _no_such_band(source: Reader, number: int, keyword: str) -> HsiError:
+    advice = f"Check {option(keyword)}; a wavelength needs its unit, as in 550nm"
     return HsiError(f"{source.name} has {source.shape[2]} bands, so there is no band {number}. {advice}.")
 
 
-def _bands_of(source: Reader, span: Span, unit: float | None, flag: str) -> list[int]:
+def _bands_of(source: Reader, span: Span, unit: float | None, keyword: str) -> list[int]:
     known = source.meta.wavelengths_nm
     numbered = list(range(int(span.low) - 1, int(span.high))) if span.high <= source.shape[2] else []
     if not unit:
         if not numbered:
-            raise _no_such_band(source, max(int(span.low), source.shape[2] + 1), flag)
+            raise _no_such_band(source, max(int(span.low), source.shape[2] + 1), keyword)
         return numbered
     if not known:
         raise HsiError(
-            f"{source.name} has no wavelengths, so {flag} cannot name bands by them. "
-            "Pass --wavelengths FILE, or give band numbers."
+            f"{source.name} has no wavelengths, so {option(keyword)} cannot name bands by them. "
+            f"Pass {option('wavelengths')} FILE, or give band numbers."
         )
     found = _at_wavelengths(np.array(known), span.low * unit, span.high * unit)
     if span.counts and numbered:  # as the first part of 1-5,900-950nm
         if found:
             raise HsiError(
-                f"in {flag}, {span.text} could be band numbers or wavelengths of {source.name}. "
+                f"in {option(keyword)}, {span.text} could be band numbers or wavelengths of {source.name}. "
                 "Give each wavelength its unit, and put band numbers last."
             )
         return numbered
     if not found:
         raise HsiError(
             f"{source.name} has no band at {span.text}. Its bands lie between {min(known):g} and "
-            f"{max(known):g} nm; check {flag}."
+            f"{max(known):g} nm; check {option(keyword)}."
         )
     return found
 
 
 def named_band(source: Reader, text: str) -> int:
     """From a number that counts from 1, or a wavelength."""
-    (span, unit), *others = _parsed(text, "--band")
+    (span, unit), *others = _parsed(text, "band")
     if others or span.low != span.high:
-        raise UsageError(f"--band takes one number or wavelength, such as 60 or 2.2um, not {text}.")
-    return _bands_of(source, span, unit, "--band")[0] if unit else int(span.low) - 1
+        raise UsageError(f"{option('band')} takes one number or wavelength, such as 60 or 2.2um, not {text}.")
+    return _bands_of(source, span, unit, "band")[0] if unit else int(span.low) - 1
 
 
 def _mask_or_numbers(given: Any) -> BandMask | list[int]:
@@ -85,7 +85,8 @@ def _mask_or_numbers(given: Any) -> BandMask | list[int]:
     values = np.atleast_1d(list(values) if isinstance(values, Iterator | Set) else values)
     if values.ndim != 1 or values.dtype.kind not in "biuf" or (values % 1 != 0).any():
         raise UsageError(
-            '--bands takes whole numbers from 0, a mask of all the bands, or text such as "450-600nm".'
+            f"{option('bands')} takes whole numbers from 0, a mask of all the bands, "
+            'or text such as "450-600nm".'
         )
     if values.dtype == bool or (len(values) > 2 and np.isin(values, (0, 1)).all()):
         return values != 0
@@ -101,7 +102,7 @@ class BandChoice:
 
     def __post_init__(self) -> None:
         if isinstance(self.numbers, str):
-            _parsed(self.numbers, "--bands")
+            _parsed(self.numbers, "bands")
         elif not isinstance(self.numbers, slice | None):
             object.__setattr__(self, "numbers", _mask_or_numbers(self.numbers))
 
@@ -113,13 +114,14 @@ class BandChoice:
         if isinstance(self.numbers, np.ndarray):
             if len(self.numbers) != bands:
                 raise HsiError(
-                    f"--bands is a mask of {len(self.numbers)} values, but {source.name} has {bands} bands. "
+                    f"{option('bands')} is a mask of {len(self.numbers)} values, "
+                    f"but {source.name} has {bands} bands. "
                     "Give one for each band."
                 )
             return replace(self, numbers=np.flatnonzero(self.numbers))
         if not isinstance(self.numbers, str):
             return self
-        parts = (_bands_of(source, *each, "--bands") for each in _parsed(self.numbers, "--bands"))
+        parts = (_bands_of(source, *each, "bands") for each in _parsed(self.numbers, "bands"))
         return replace(self, numbers=sorted({band for part in parts for band in part}))
 
     def word(self) -> str | None:
@@ -137,7 +139,7 @@ class BandChoice:
         bands, named = source.shape[2], self.resolved(source).numbers
         chosen = np.array(list(range(bands) if named is None else named), int)
         if len(outside := chosen[(chosen < 0) | (chosen >= bands)]):
-            raise _no_such_band(source, wording.numbered(outside[0]), "--bands")
+            raise _no_such_band(source, wording.numbered(outside[0]), "bands")
         reasons = {
             "not selected": ~np.isin(np.arange(bands), chosen),
             "all nodata": found.count == 0,
@@ -157,10 +159,6 @@ def skipped_text(skipped: Mapping[int, str]) -> str:
     return ", ".join(f"{reasons.count(why)} {why}" for why in sorted(set(reasons)))
 
 
-def no_signal_text(without_signal: Sequence[int], skipped: Collection[int], count: int) -> str:
-    """With the --bands list that leaves them out, of `count` bands."""
-    others = np.flatnonzero(live_bands(count, [*without_signal, *skipped]))
-    return (
-        f"No signal in {bands_text(without_signal)}; to leave "
-        f"{'it' if len(without_signal) == 1 else 'them'} out, pass --bands {ranges_text(others.tolist())}."
-    )
+def bands_option_without(unwanted: Collection[int], count: int) -> str:
+    """The option, as it is typed, that chooses all the others of `count` bands."""
+    return option("bands", ranges_text(np.flatnonzero(live_bands(count, unwanted)).tolist()))

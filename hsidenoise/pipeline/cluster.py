@@ -1,21 +1,24 @@
 """Running tasks on a dask.distributed cluster. Dask is imported only here, and only when asked for."""
 
 import logging
+import math
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from hsidenoise.errors import HsiError, one_line, warn
 from hsidenoise.version import __version__
-from hsidenoise.wording import counted
+from hsidenoise.wording import counted, option, worded_as_here
 
 K = TypeVar("K")
 
 CONNECT_SECONDS = 5
-WORKERLESS_SECONDS = 60
+# How long a task may wait for a first worker. A cluster that starts its own may have to queue for them.
+WORKERLESS_SECONDS, MANAGED_WORKERLESS_SECONDS, SILENT_SECONDS = 60, 1800, 10
 POLL_SECONDS = 0.05
 
 
@@ -31,6 +34,17 @@ def _stop(run: str) -> None:
     _stopped.add(run)
 
 
+def _wrong_version(found: str, wanted: str) -> HsiError:
+    return HsiError(f"every worker needs hsidenoise {wanted}, but one has {found}. Install it there.")
+
+
+def _with_version(wanted: str, task: Callable[..., Any], *arguments: Any) -> Any:
+    """For a worker that joins after the run has begun."""
+    if wanted != __version__:
+        raise _wrong_version(__version__, wanted)
+    return task(*arguments)
+
+
 def _until_stopped(run: str, task: Callable[..., Any], *arguments: Any) -> Any:
     def progress(stage: str, done: float) -> None:
         if run in _stopped:
@@ -44,35 +58,41 @@ class Cluster:
         self.client, self.address = client, address
         self.name = uuid.uuid4().hex
         self.stoppable: dict[Any, Any] = {}  # the futures in flight
+        is_managed = bool(client.get_metadata(["cluster-manager-info"], None))
+        self.patience = MANAGED_WORKERLESS_SECONDS if is_managed else WORKERLESS_SECONDS
+        self.workerless_since: float | None = None
+        self.has_warned = False
 
     def _threads(self) -> int:
-        """Waits a while for a worker, since one that was lost may be on its way back."""
-        deadline = time.monotonic() + WORKERLESS_SECONDS
-        while True:
-            try:
-                if threads := sum(self.client.nthreads().values()):
-                    return threads
-            except (OSError, AttributeError, RuntimeError) as error:
-                raise self._lost() from error
-            if time.monotonic() > deadline:
-                raise HsiError(
-                    f"the scheduler at {self.address} has no workers. Start one: dask worker {self.address}"
-                )
-            time.sleep(0.5)
+        """Those of all workers. There may be none for a while: one may be starting, or on its way back."""
+        try:
+            threads = sum(self.client.nthreads().values())
+        except (OSError, AttributeError, RuntimeError) as error:
+            raise self._lost() from error
+        now = time.monotonic()
+        self.workerless_since = None if threads else self.workerless_since or now
+        waited = now - (self.workerless_since or now)
+        if waited > self.patience:
+            raise HsiError(
+                f"the scheduler at {self.address} has no workers. Start one: dask worker {self.address}"
+            )
+        if waited > SILENT_SECONDS and not self.has_warned:
+            self.has_warned = True
+            warn(f"waiting up to {self.patience} s for a worker to join the scheduler at {self.address}.")
+        return threads
 
     def _lost(self) -> HsiError:
-        return HsiError(f"lost the scheduler at {self.address}. Start it again, and rerun with --resume.")
+        return HsiError(
+            f"lost the scheduler at {self.address}. Start it again, and rerun with {option('resume', True)}."
+        )
 
     def check_workers(self) -> None:
-        self._threads()
         try:
             versions = set(self.client.run(_installed_version).values())
         except Exception as error:
             versions = {f"none ({one_line(error)})"}
         if others := versions - {__version__}:
-            raise HsiError(
-                f"every worker needs hsidenoise {__version__}, but one has {others.pop()}. Install it there."
-            )
+            raise _wrong_version(others.pop(), __version__)
 
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -82,7 +102,7 @@ class Cluster:
         except KilledWorker as error:
             raise HsiError(
                 "one task brought down several workers, most likely for lack of memory. "
-                "Pass a --max-memory below each worker thread's share."
+                f"Pass a {option('max_memory')} below each worker thread's share."
             ) from error
         except BaseException as error:
             if future.cancelled():
@@ -122,21 +142,27 @@ class Cluster:
         submitted: tuple[Any, ...] = (task,)
         if stoppable:
             self.stoppable, submitted = flying, (_until_stopped, self.name, task)
+        checked_task = worded_as_here(partial(_with_version, __version__))
         checked = places = 0.0
         while True:
             if time.monotonic() > checked + 1 or not places:
                 threads, checked = self._threads(), time.monotonic()
-                places = min(threads + max(1, threads // 4), most or 2 * threads)
+                # An adaptive cluster grows only while tasks wait, so there is always one more than can run.
+                places = min(threads + max(1, threads // 4), most or math.inf)
             while len(flying) < places and (call := next(waiting, None)):
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    flying[self.client.submit(*submitted, *call[1], pure=False)] = call[0]
+                    flying[self.client.submit(checked_task, *submitted, *call[1], pure=False)] = call[0]
             if not flying:
                 return
             time.sleep(POLL_SECONDS)
             for future in [each for each in flying if each.done() and each.status != "lost"]:
                 yield flying.pop(future), lambda future=future: self._result(future)  # type: ignore[misc]
                 future.release()
+
+
+def cluster_at(address: str | None) -> AbstractContextManager[Cluster | None]:
+    return connect(address) if address else nullcontext()
 
 
 @contextmanager
@@ -146,7 +172,7 @@ def connect(address: str) -> Iterator[Cluster]:
         from distributed import Client
     except ImportError:
         raise HsiError(
-            "--scheduler needs Dask. "
+            f"{option('scheduler')} needs Dask. "
             "Install it with 'pip install \"dask[distributed]\"' (the extra hsidenoise[distributed])."
         ) from None
     # They log tracebacks for the failures that we explain.

@@ -12,7 +12,7 @@ from hsidenoise.io import Reader, windows
 from hsidenoise.pipeline.fill import BEYOND_CHANCE, is_usual_fill
 from hsidenoise.pipeline.survey import Progress, Survey, survey_scene
 from hsidenoise.pipeline.values import Block
-from hsidenoise.wording import number_text
+from hsidenoise.wording import number_text, option
 
 USUAL_FLAGS = (20000, 32767)
 FEW = 1e-3  # of the values; a usual flag that is this rare need not cluster
@@ -67,10 +67,10 @@ def survey_without_codes(source: Reader, progress: Progress, *, are_filled: bool
             break
         text, kind = number_text(code), "a saturation flag" if code > 0 else "a fill value"
         given = (source.meta.nodata, *codes_of(source.meta), code)
-        flags = " ".join(f"--nodata {number_text(each)}" for each in given if each is not None)
+        declared = option("nodata", [each for each in given if each is not None])
         warn(
             f"{source.name}: {text} looks like {kind}, but is not declared as one. It gets no weight, and "
-            f"{'counts as a gap' if are_filled else 'comes back unchanged'}. To declare it, pass {flags}."
+            f"{'counts as a gap' if are_filled else 'comes back unchanged'}. To declare it, pass {declared}."
         )
         source.meta = with_codes(source.meta, (*codes_of(source.meta), code))
         found = survey_scene(source)

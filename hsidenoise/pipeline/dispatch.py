@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from hsidenoise.cube import CubeArray, CubeMask, Window
-from hsidenoise.models import MODELS, Step
+from hsidenoise.models import Step
 from hsidenoise.noise import findings_of, fit_tile
 from hsidenoise.pipeline.cluster import Cluster
 from hsidenoise.pipeline.plan import Plan
@@ -25,7 +25,7 @@ Call = tuple[int, tuple[Job, CubeArray, CubeMask, Window, int]]  # a tile's numb
 
 def _informed(plan: Plan, check: Callable[[], None]) -> Job:
     """The job, with what its model and its check learn from the scene. A lone tile sees all of that."""
-    scene, model = plan.scene, MODELS[plan.scene.job.model]
+    scene, model = plan.scene, plan.scene.settings.method
     if len(plan.tiles) in (1, plan.resumed):
         return scene.job
     disk, job = plan.store if isinstance(plan.store, DiskStore) else None, scene.job
@@ -38,9 +38,11 @@ def _informed(plan: Plan, check: Callable[[], None]) -> Job:
         pixels=plan.sample_pixels,
         check=check,
     )
-    is_sampled = job.measure and model.per_pixel and math.prod(scene.source.shape) > MAX_MEASURED_VALUES
+    is_sampled = (
+        job.settings.measure and model.per_pixel and math.prod(scene.source.shape) > MAX_MEASURED_VALUES
+    )
     with thread_pool(plan.threads, uses_scipy=is_sampled or not model.per_pixel) as pool:
-        if mosaic := sampler.mosaic():
+        if mosaic := None if job.settings.is_table else sampler.mosaic():
             job = replace(job, bound=sampler.bound, bounded=mosaic.bands)
         learnt = disk.earlier_learnt() if disk else None
         if model.learn and not learnt:
@@ -88,7 +90,7 @@ def solve(
             stack.callback(plan.store.drop_if_empty)
         workers = None
         if not cluster and plan.workers > 1:
-            workers = stack.enter_context(local_workers(scene.job.model, plan.workers))
+            workers = stack.enter_context(local_workers(scene.settings.method, plan.workers))
         calls = waiting(_informed(plan, workers.check if workers else lambda: None))
         if cluster:
             results = cluster.run(denoise_tile, calls, max(2, plan.spare_bytes // (2 * plan.tile_bytes)))

@@ -6,16 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hsidenoise.errors import HsiError, warn
+from hsidenoise.errors import warn
 from hsidenoise.io import Blueprint
-from hsidenoise.models import MODELS
 from hsidenoise.pipeline.scene import Scene
 from hsidenoise.pipeline.settings import ESTIMATED, history_line, with_estimates
 from hsidenoise.pipeline.tiling import grid, memory
 from hsidenoise.pipeline.tiling.grid import Tile
 from hsidenoise.pipeline.tiling.store import DiskStore, MemoryStore, Store
 from hsidenoise.threads import usable_cores
-from hsidenoise.wording import counted, shape_text, size_text
+from hsidenoise.wording import counted
 
 MIN_PARALLEL_VALUES = 10_000_000  # fewer are done before workers pay for their start
 
@@ -51,54 +50,40 @@ class Plan:
         return Blueprint(name, source.shape, scene.dtype, meta, source.masked, self.spare_bytes)
 
 
-def _too_little_memory(scene: Scene, edges: tuple[int, int], needed: float, budget: int) -> HsiError:
-    source, resident = scene.source, ""
-    if source.resident:
-        resident = f", {size_text(source.resident)} of it for a MAT version 5 file that cannot stream"
-    advice = "Raise --max-memory or lower --tile" if scene.settings.tile else "Raise --max-memory"
-    return HsiError(
-        f"{source.name} needs {size_text(needed)} of memory with tiles of {shape_text(edges)}{resident}, "
-        f"and {size_text(budget)} is allowed. {advice}."
-    )
-
-
 def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -> Plan:
     """Choose the tiles. With a `folder` they are kept there, and with `resume` also found there."""
-    source, settings, model = scene.source, scene.settings, MODELS[scene.settings.model]
-    rows, columns, bands = source.shape
-    budget = settings.max_memory or memory.default_budget()
-    itemsize = max(source.dtype.itemsize, scene.dtype.itemsize)
-    fixed, per_pixel = memory.tile_cost(model, bands, itemsize)
-    fixed += source.resident
-    # The variance and the standard error, and the random noise.
-    per_pixel += 4 * bands * (2 * scene.job.uncertainty + (scene.job.strength < 1))
-    for_threads = max(0, int(memory.THREAD_SHARE * (budget - fixed)))
-    max_pixels = (budget - fixed - for_threads) // per_pixel
+    source, settings, model = scene.source, scene.settings, scene.settings.method
+    (rows, columns, bands), budget = source.shape, scene.budget
+    itemsize, per_pixel, max_pixels = (
+        max(source.dtype.itemsize, scene.dtype.itemsize),
+        budget.per_pixel,
+        budget.max_pixels,
+    )
 
     edges = DiskStore.earlier_edges(folder, scene.identity) if folder and resume else None
     if edges is None and settings.tile:
-        edges = min(settings.tile, rows), min(settings.tile, columns)
-    smallest = edges or (min(rows, grid.MIN_EDGE), min(columns, grid.MIN_EDGE))
-    if math.prod(smallest) > max_pixels:
-        needed = 1.01 * fixed + math.prod(smallest) * per_pixel / (1 - memory.THREAD_SHARE)
-        raise _too_little_memory(scene, smallest, needed, budget)
+        edges = grid.smallest_edges(rows, columns, settings.tile)
+    if edges:
+        budget.check(source, edges, is_tile_given=bool(settings.tile))
     edges = edges or (grid.strip_edges if model.per_pixel else grid.best_edges)(rows, columns, max_pixels)
     tiles = grid.cut(rows, columns, edges, 0 if model.per_pixel else grid.OVERLAP)
 
     if folder and not resume:
         shutil.rmtree(folder, ignore_errors=True)
     store = DiskStore(folder, scene.identity, edges) if folder and len(tiles) > 1 else MemoryStore()
-    needs = {"findings": scene.job.measure, "uncertainty": scene.job.uncertainty}
+    if isinstance(store, DiskStore) and (damaged := store.forget_damaged()):
+        warn(f"solving {counted(damaged, 'damaged tile')} of the unfinished run again.")
+    needs = {"findings": scene.settings.measure, "uncertainty": scene.job.uncertainty}
     if isinstance(store, DiskStore) and (lacking := store.forget_lacking(**needs)):
         warn(
             f"solving {counted(lacking, 'finished tile')} again, for the report or the uncertainty "
             "that the unfinished run was not asked for."
         )
     tile_bytes = math.prod(edges) * bands * (scene.dtype.itemsize + 4 * scene.job.uncertainty)
-    threads = min(settings.threads or usable_cores(), 2 + for_threads // memory.THREAD_BYTES)
+    threads = min(settings.threads or usable_cores(), 2 + budget.for_threads // memory.THREAD_BYTES)
     # What is learnt from the scene should not depend on the size of the tiles, as far as memory allows.
     sample_pixels = max(math.prod(edges), min(grid.BEST_PIXELS, max_pixels // 2))
-    free = budget - fixed - (sample_pixels - math.prod(edges)) * per_pixel
+    free = budget.total - budget.fixed - (sample_pixels - math.prod(edges)) * per_pixel
     resumed, workers = sum(tile.number in store for tile in tiles), 1
     if (len(tiles) - resumed) * math.prod(edges) * bands >= MIN_PARALLEL_VALUES:
         # Here a tile waits its turn, with its mask, and so does a copy of each that is under way.
@@ -115,5 +100,5 @@ def plan_tiles(scene: Scene, folder: Path | None = None, resume: bool = False) -
         threads=threads,
         workers=workers,
         tile_bytes=tile_bytes,
-        spare_bytes=budget - memory.BASE_BYTES - source.resident - tile_bytes,
+        spare_bytes=budget.total - memory.BASE_BYTES - source.resident - tile_bytes,
     )

@@ -12,7 +12,6 @@ import numpy as np
 from hsidenoise.cube import BandMask, stored_zero
 from hsidenoise.errors import HsiError
 from hsidenoise.io import Reader
-from hsidenoise.models import MODELS
 from hsidenoise.noise import NoiseSummary, summarise_noise
 from hsidenoise.pipeline.bands import live_bands
 from hsidenoise.pipeline.checks import check_size, check_type
@@ -20,9 +19,12 @@ from hsidenoise.pipeline.codes import survey_without_codes
 from hsidenoise.pipeline.settings import Settings
 from hsidenoise.pipeline.survey import Progress, Survey, silent, warn_of_fill
 from hsidenoise.pipeline.task import Job, SceneSampler, robust_scaling
+from hsidenoise.pipeline.tiling.grid import smallest_edges
+from hsidenoise.pipeline.tiling.memory import Budget
 from hsidenoise.pipeline.tiling.store import VERSION
 from hsidenoise.threads import thread_pool
 from hsidenoise.version import __version__
+from hsidenoise.wording import option
 
 PLACES = 256
 # The noise is measured in the whole of a small scene, and else in a mosaic of squares with this edge.
@@ -41,6 +43,7 @@ class Scene:
     valid_share: float
     places: tuple[tuple[int, int], ...]  # of some valid pixels, spread over the scene
     job: Job
+    budget: Budget
     identity: Mapping[str, Any]
     started: float
     levels: NoiseSummary | None = None  # for a model that needs them
@@ -52,7 +55,7 @@ class Scene:
 
     def adapted(self, edges: tuple[int, int]) -> "Scene":
         """With the parameters that the model's rule gives for this noise, in tiles with these `edges`."""
-        model, settings = MODELS[self.settings.model], self.settings
+        model, settings = self.settings.method, self.settings
         if not (self.levels and settings.follows_noise):
             return self
         # A tile leaves out its empty margins.
@@ -70,7 +73,9 @@ def _noise_levels(sampler: SceneSampler, settings: Settings) -> NoiseSummary | N
     if not sample or (~sample.missing.all(2)).sum() < MIN_MEASURED_PIXELS:
         if settings.sigma:
             return None
-        raise HsiError(f"{sampler.source.name} has too few valid pixels to measure its noise. Pass --sigma.")
+        raise HsiError(
+            f"{sampler.source.name} has too few valid pixels to measure its noise. Pass {option('sigma')}."
+        )
     with thread_pool(settings.threads) as pool:
         levels = summarise_noise(sample.cube, sample.missing, pool)
     sigma = np.full(len(sample.bands), settings.sigma or levels.sigma.mean())
@@ -87,7 +92,7 @@ def _valid_places(found: Survey, live: BandMask) -> tuple[tuple[int, int], ...]:
 
 def examine(source: Reader, settings: Settings, progress: Progress = silent) -> Scene:
     """Survey `source`, check that it suits `settings`, and work out what all its tiles share."""
-    started, model = time.perf_counter(), MODELS[settings.model]
+    started, model = time.perf_counter(), settings.method
     if not isinstance(settings.bands.numbers, str):
         settings = replace(settings, bands=settings.bands.resolved(source))
     found = survey_without_codes(source, progress, are_filled=settings.fill_gaps)
@@ -95,20 +100,18 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
     skipped = settings.bands.skipped(source, found)
     live = live_bands(source.shape[2], skipped)
     dtype = source.dtype if settings.dtype is None else settings.dtype
-    check_size(source, found, skipped, settings.model)
+    check_size(source, found, skipped, settings)
     check_type(source, found, dtype)
+    budget = Budget.of(source, settings, int(live.sum()), max(source.dtype.itemsize, dtype.itemsize))
+    budget.check(source, smallest_edges(*source.shape[:2], settings.tile), is_tile_given=bool(settings.tile))
     scaling, places = robust_scaling(found, live), _valid_places(found, live)
     job = Job(
-        model=settings.model,
+        settings=settings,
         parameters=settings.with_defaults,
         sigma=settings.sigma,
-        as_published=settings.as_published,
         scaling=scaling,
         zero=scaling.of(stored_zero(source.meta, source.shape[2])[live]),
         dtype=dtype,
-        stripes=settings.stripes,
-        measure=settings.measure,
-        strength=settings.strength,
         uncertainty=settings.uncertainty or settings.fill_gaps,  # which tells what was estimated
         masks_with_zero=found.masks_with_zero,
         fill=None if found.fill is None or np.isnan(found.fill[live]).all() else found.fill[live],
@@ -116,7 +119,7 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
     levels = None
     if settings.follows_noise or (model.needs_sigma and not settings.sigma):
         pixels = math.prod(source.shape[:2])
-        pixels = pixels if pixels <= MAX_WHOLE_PIXELS else MOSAIC_EDGE**2
+        pixels = min(pixels if pixels <= MAX_WHOLE_PIXELS else MOSAIC_EDGE**2, budget.max_pixels)
         sampler = SceneSampler(
             source=source, live=live, job=job, places=places, tile_edges=source.shape[:2], pixels=pixels
         )
@@ -136,6 +139,7 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
         valid_share=float(found.count.max()) / math.prod(source.shape[:2]),
         places=places,
         job=job,
+        budget=budget,
         identity=identity,
         started=started,
         levels=levels,

@@ -10,13 +10,22 @@ from typing import Any
 import numpy as np
 
 from hsidenoise.errors import UsageError, warn
-from hsidenoise.models import ADAPTED, MODELS, check_installed, checked_parameters, find_model
+from hsidenoise.models import (
+    ADAPTED,
+    FOR_TABLES,
+    MODELS,
+    Model,
+    check_installed,
+    checked_parameters,
+    find_model,
+)
 from hsidenoise.noise import Stripes
+from hsidenoise.options import DEFAULTS
 from hsidenoise.pipeline.bands import BandChoice
 from hsidenoise.pipeline.tiling.grid import MIN_EDGE
 from hsidenoise.pipeline.tiling.memory import parse_size
 from hsidenoise.version import __version__
-from hsidenoise.wording import parameter_text
+from hsidenoise.wording import option, parameter_text
 
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
 # What GDAL, ENVI, MATLAB and NumPy's type codes call them.
@@ -32,7 +41,7 @@ def _named_type(given: Any) -> np.dtype[Any]:
     text = given if isinstance(given, str) else np.dtype(given).name
     name = re.sub(r"^(np|numpy)\.|^gdt_|^<|[\s_-]", "", text.strip().lower())
     if (name := _OTHER_NAMES.get(name, name)) not in DTYPES:
-        raise UsageError(f"--dtype {text} is not known. Choose from {', '.join(DTYPES)}.")
+        raise UsageError(f"{option('dtype', text)} is not known. Choose from {', '.join(DTYPES)}.")
     return np.dtype(name)
 
 
@@ -46,13 +55,14 @@ def _named_stripes(given: Any) -> Stripes:
         if abs(angle) <= 360:
             return angle % 180
     raise UsageError(
-        f"--stripes takes auto, none, columns, rows, or degrees clockwise from the rows, not {given}."
+        f"{option('stripes')} takes auto, none, columns, rows, or degrees clockwise from the rows, "
+        f"not {given}."
     )
 
 
 @dataclass(kw_only=True)
 class Settings:
-    model: str = "auto"
+    model: str = DEFAULTS["model"]
     parameters: Mapping[str, Any] = field(default_factory=dict)  # those that the user gave
     sigma: float | None = None
     as_published: bool = False
@@ -61,51 +71,70 @@ class Settings:
     tile: int | None = None
     threads: int | None = None
     max_memory: Any = None
-    strength: float = 1.0
-    stripes: Stripes = "auto"
+    strength: float = DEFAULTS["strength"]
+    stripes: Stripes = DEFAULTS["stripes"]
     uncertainty: bool = False
     fill_gaps: bool = False
     measure: bool = False  # whether to find each band's noise, with models that do not anyway
+    is_table: bool = False  # whether the cube is one column of spectra, in no meaningful order
 
     def __post_init__(self) -> None:
         self.model = self.model.lower()
         self.parameters = checked_parameters(self.model, self.parameters)
         if self.sigma is not None and not (math.isfinite(self.sigma) and 0 < self.sigma <= 1):
             raise UsageError(
-                f"--sigma is a share of each band's range, above 0 and at most 1, not {self.sigma}."
+                f"{option('sigma')} is a share of each band's range, above 0 and at most 1, not {self.sigma}."
             )
         if self.dtype is not None:
             self.dtype = _named_type(self.dtype)
         if self.tile is not None and self.tile < MIN_EDGE // 2:
-            raise UsageError(f"--tile takes an edge of at least {MIN_EDGE // 2} pixels, not {self.tile}.")
+            raise UsageError(
+                f"{option('tile')} takes an edge of at least {MIN_EDGE // 2} pixels, not {self.tile}."
+            )
         if self.threads is not None and not 1 <= self.threads <= 1024:
-            raise UsageError(f"--threads takes a number from 1 to 1024, not {self.threads}.")
+            raise UsageError(f"{option('threads')} takes a number from 1 to 1024, not {self.threads}.")
         if self.max_memory is not None:
             self.max_memory = parse_size(self.max_memory)
         if not 0 <= self.strength <= 1:
             raise UsageError(
-                f"--strength is the share of the random noise to remove, from 0 to 1, not {self.strength}."
+                f"{option('strength')} is the share of the random noise to remove, from 0 to 1, "
+                f"not {self.strength}."
             )
         if self.uncertainty and not find_model(self.model).gives_uncertainty:
             raise UsageError(
-                f"the model {self.model} gives no uncertainty. Use --model auto, or leave out --uncertainty."
+                f"the model {self.model} gives no uncertainty. "
+                f"Use {option('model', 'auto')}, or leave out {option('uncertainty')}."
             )
         if self.fill_gaps and not find_model(self.model).gives_uncertainty:
             raise UsageError(
-                f"the model {self.model} cannot fill gaps. Use --model auto, or leave out --fill-gaps."
+                f"the model {self.model} cannot fill gaps. "
+                f"Use {option('model', 'auto')}, or leave out {option('fill_gaps', True)}."
             )
         self.stripes = _named_stripes(self.stripes)
-        if self.stripes != "auto" and self.model != "auto":
-            raise UsageError(f"the model {self.model} cannot follow --stripes. Use --model auto.")
+        if self.stripes != "auto" and not find_model(self.model).removes_artefacts:
+            raise UsageError(
+                f"the model {self.model} cannot follow {option('stripes')}. Use {option('model', 'auto')}."
+            )
         if self.as_published and not find_model(self.model).rule:
             raise UsageError(
-                f"--as-published is for the tensor models, and {self.model} is not one. "
-                "Leave it out, or use --model nonmfwtnn."
+                f"{option('as_published', True)} is for the tensor models, and {self.model} is not one. "
+                f"Leave it out, or use {option('model', 'nonmfwtnn')}."
+            )
+        if self.is_table and (self.model not in ("auto", "mnf") or self.parameters):
+            raise UsageError(
+                "a table of spectra has no neighbouring pixels, "
+                f"which {self.model} needs with these options. "
+                f"Leave out {option('model')} and its parameters."
             )
         check_installed(self.model)
         if self.sigma is not None and not find_model(self.model).needs_sigma:
-            warn(f"the model {self.model} does not use --sigma.")
+            warn(f"the model {self.model} does not use {option('sigma')}.")
             self.sigma = None
+
+    @property
+    def method(self) -> Model:
+        """What is run for the model's name."""
+        return FOR_TABLES if self.is_table else MODELS[self.model]
 
     @property
     def with_defaults(self) -> dict[str, Any]:

@@ -11,10 +11,11 @@ from hsidenoise.errors import warn
 from hsidenoise.io import Reader, windows
 from hsidenoise.pipeline.fill import is_masked_with_zero, is_usual_fill, margin_spectrum, matches, zero_pixels
 from hsidenoise.pipeline.values import Block
-from hsidenoise.wording import number_text
+from hsidenoise.wording import number_text, option
 
 # Takes the name of a stage and the share of it that is done.
 Progress = Callable[[str, float], None]
+MAX_SAMPLE_VALUES = 1 << 22  # so that the sample and its copies fit any memory cap, whatever the bands
 
 
 def silent(stage: str, done: float) -> None:
@@ -39,7 +40,7 @@ class Survey:
 def _sample_pixels(rows: int, columns: int, bands: int) -> tuple[Array, Array]:
     """One pixel from each equal run of them, at a random place so that no column is favoured."""
     pixels = rows * columns
-    count = min(pixels, max(4096, min(20_000, 2_000_000 // bands)))
+    count = min(pixels, max(4096, min(20_000, 2_000_000 // bands)), MAX_SAMPLE_VALUES // bands)
     edges = np.linspace(0, pixels, count + 1).astype(np.int64)
     return np.divmod(np.random.default_rng(0).integers(edges[:-1], edges[1:]), columns)
 
@@ -98,7 +99,7 @@ def warn_of_fill(source: Reader, found: Survey) -> None:
         text = number_text(value)
         warn(
             f"{source.name}: {text} looks like a fill value, but is not declared as one. "
-            f"If it is, pass --nodata {text}."
+            f"If it is, pass {option('nodata', value)}."
         )
     elif found.fill is not None:
         warn(

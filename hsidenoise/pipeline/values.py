@@ -50,7 +50,9 @@ class Block:
 
     @classmethod
     def read(cls, source: Reader, window: Window) -> "Block":
-        values, mask = source.read(window), source.mask(window)
+        with source.unchanged():
+            values, mask = source.read(window), source.mask(window)
+            stand_ins, excluded = source.stand_ins(window), source.excluded(window)
         missing = find_missing(values, source.meta.nodata, mask)
         if valid := valid_values(source.meta, source.shape[2]):
             missing |= valid.hides(values)
@@ -58,9 +60,9 @@ class Block:
             fills = tuple(float(_as_stored(values.dtype, each)) for each in codes)
             missing |= np.isin(values, fills)
             valid = replace(valid or ValidValues(), fills=(*(valid.fills if valid else ()), *fills))
-        if (excluded := source.excluded(window)) is not None:
+        if excluded is not None:
             excluded, missing = excluded & ~missing, excluded | missing
-        return cls(values, mask, missing, valid, source.stand_ins(window), excluded)
+        return cls(values, mask, missing, valid, stand_ins, excluded)
 
     def with_gaps_filled(self, estimated: CubeMask) -> "Block":
         """With the `estimated` values no longer missing, in the pixels that have some others."""

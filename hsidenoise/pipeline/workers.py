@@ -14,18 +14,19 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from hsidenoise.errors import HsiError
+from hsidenoise.errors import HsiError, traceback_of
 from hsidenoise.io import uninterrupted
-from hsidenoise.models import MODELS
-from hsidenoise.threads import thread_pool
+from hsidenoise.models import Model
+from hsidenoise.threads import SERIAL_BLAS, thread_pool
+from hsidenoise.wording import option, worded_as_here
 
 K = TypeVar("K")
 
 # glibc then keeps a tile's memory for the next, where the kernel would clear it page by page anew.
-ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 40)}
+ENVIRONMENT = SERIAL_BLAS | {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 40)}
 
 
-def _serve(tasks: Any, results: Any, model: str, parent: int) -> None:
+def _serve(tasks: Any, results: Any, model: Model, parent: int) -> None:
     """A process's whole life. It leaves Ctrl-C to the parent, and ends when the parent does."""
     import psutil
 
@@ -38,7 +39,7 @@ def _serve(tasks: Any, results: Any, model: str, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow, daemon=True).start()
     with thread_pool(1):  # which loads SciPy, while the parent still learns from the scene
-        MODELS[model].load()
+        model.load()
     with suppress(EOFError, OSError):
         while True:
             results.send(_outcome(*tasks.recv()))
@@ -48,17 +49,19 @@ def _outcome(task: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any,
     try:
         return task(*arguments), None
     except Exception as error:
+        error.add_note(f"In a worker process:\n{traceback_of(error)}")
         return None, error
 
 
 def _ended() -> HsiError:
     return HsiError(
-        "a worker process ended, most likely for lack of memory. Pass a lower --max-memory, or --threads 1."
+        "a worker process ended, most likely for lack of memory. "
+        f"Pass a lower {option('max_memory')}, or {option('threads', 1)}."
     )
 
 
 class _Process:
-    def __init__(self, model: str) -> None:
+    def __init__(self, model: Model) -> None:
         # Unlike multiprocessing, loky does not run the user's script again in each process.
         from loky.backend import get_context
 
@@ -88,7 +91,7 @@ class _Process:
         self.process.join()
 
 
-def _start(model: str, count: int, started: list[_Process]) -> None:
+def _start(model: Model, count: int, started: list[_Process]) -> None:
     """In a thread of its own, whose blocking of Ctrl-C the processes inherit while they load Python."""
     if hasattr(signal, "pthread_sigmask"):
         from multiprocessing import resource_tracker as python_tracker
@@ -130,7 +133,9 @@ class Workers:
         flying: dict[Future[Any], K] = {}
         while True:
             while len(flying) <= self.count and (call := next(calls, None)):
-                flying[self.threads.submit(self._call, task, call[1])] = call[0]
+                flying[self.threads.submit(worded_as_here(self._call), worded_as_here(task), call[1])] = call[
+                    0
+                ]
             if not flying:
                 return
             # What is finished is kept before a failure ends the run.
@@ -140,7 +145,7 @@ class Workers:
 
 
 @contextmanager
-def local_workers(model: str, count: int) -> Iterator[Workers]:
+def local_workers(model: Model, count: int) -> Iterator[Workers]:
     """Processes, since threads wait for the GIL.
 
     But a per-pixel model is done before a process has started, and a daemon, such as a worker of
@@ -149,7 +154,7 @@ def local_workers(model: str, count: int) -> Iterator[Workers]:
     threads, processes = ThreadPoolExecutor(count), list[_Process]()
     starting = None
     try:
-        if not (MODELS[model].per_pixel or multiprocessing.current_process().daemon):
+        if not (model.per_pixel or multiprocessing.current_process().daemon):
             starting = threads.submit(_start, model, count, processes)
             starting.result()
         yield Workers(threads, count, processes)

@@ -1,13 +1,13 @@
 """Results as CSV, JSON, Markdown, LaTeX, plots and HTML."""
 
+from hsidenoise.report.batch import CubeOutcome, is_summary_table, summary_csv, summary_json
 from hsidenoise.report.compared import comparison_content, comparison_records, comparison_table, trace_csv
 from hsidenoise.report.compared_page import comparison_page
-from hsidenoise.report.denoised import check_report_names, write_reports
+from hsidenoise.report.denoised import check_report_names, report_content
 from hsidenoise.report.profiles import profile_chart
 from hsidenoise.report.scored import TABLE_ENDINGS, Evaluation
 from hsidenoise.report.text import Table, check_endings, csv_text, encoded, json_text
 from hsidenoise.report.trials import FIGURES, NOISY, Comparison, Method, Trial
-from hsidenoise.report.verdict import verdict_of
 from hsidenoise.report.views import View, choose_view, mean_profile, spectrum
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "NOISY",
     "TABLE_ENDINGS",
     "Comparison",
+    "CubeOutcome",
     "Evaluation",
     "Method",
     "Table",
@@ -29,11 +30,13 @@ __all__ = [
     "comparison_table",
     "csv_text",
     "encoded",
+    "is_summary_table",
     "json_text",
     "mean_profile",
     "profile_chart",
+    "report_content",
     "spectrum",
+    "summary_csv",
+    "summary_json",
     "trace_csv",
-    "verdict_of",
-    "write_reports",
 ]

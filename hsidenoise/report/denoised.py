@@ -5,15 +5,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hsidenoise.io import Reader, write_whole
-from hsidenoise.pipeline import LINES, Progress, RunRecord, silent
+from hsidenoise.io import Reader
+from hsidenoise.pipeline import LINES, Artefact, RunRecord
 from hsidenoise.report.text import check_endings, csv_text, encoded, json_text
 from hsidenoise.version import __version__
-from hsidenoise.wording import counting_from
+from hsidenoise.wording import worded_for
 
 
 def check_report_names(paths: Sequence[Path]) -> None:
-    check_endings(paths, "--report", (".html", ".json", ".csv"))
+    check_endings(paths, "report", (".html", ".json", ".csv"))
 
 
 def _rows(record: RunRecord, source: Reader) -> list[dict[str, Any]]:
@@ -29,53 +29,42 @@ def _rows(record: RunRecord, source: Reader) -> list[dict[str, Any]]:
     ]
 
 
-@counting_from(1)
-def write_reports(
-    paths: Sequence[Path],
-    record: RunRecord,
-    source: Reader,
-    result: Reader,
-    uncertainty: Reader | None,
-    *,
-    progress: Progress = silent,
-) -> None:
-    for number, path in enumerate(paths):
-        progress("reporting", number / len(paths))
-        rows = _rows(record, source)
-        if path.suffix.lower() == ".html":
-            from hsidenoise.report.review import review_page  # which imports matplotlib
+def _artefact(found: Artefact) -> dict[str, Any]:
+    keys = ("kind", "text", "bands", "amount", "angle", "period", "removed", "shared")
+    return {key: getattr(found, key) for key in keys} | {"bands": [band + 1 for band in found.bands]}
 
-            content = review_page(record, source, result, uncertainty)
-        elif path.suffix.lower() == ".csv":
-            cells = (
-                [" ".join(map(str, v)) if isinstance(v, list) else v for v in row.values()] for row in rows
-            )
-            content = encoded(csv_text(list(rows[0]), cells))
-        else:
-            run = {
-                key: getattr(record.summary, key)
-                for key in ("model", "parameters", "sigma", "tiles", "steps", "converged", "seconds")
-            }
-            content = encoded(
-                json_text(
-                    {
-                        "version": __version__,
-                        "input": source.name,
-                        "output": result.name,
-                        **run,
-                        "bands": rows,
-                        "artefacts": [
-                            asdict(each) | {"bands": [band + 1 for band in each.bands]}
-                            for each in record.artefacts
-                        ],
-                        "lossy_bands": [band + 1 for band in record.doubts.lossy_bands],
-                        "changed_pixels": [
-                            each._asdict() | {"row": each.row + 1, "column": each.column + 1}
-                            for each in record.doubts.pixels
-                        ],
-                        "preparation": dict(record.preparation),
-                        "mean_gain_db": record.mean_gain,
-                    }
-                )
-            )
-        write_whole(path, content)
+
+def _document(record: RunRecord, source: Reader, result: Reader) -> dict[str, Any]:
+    def of_summary(*keys: str) -> dict[str, Any]:
+        return {key: getattr(record.summary, key) for key in keys}
+
+    return {
+        "version": __version__,
+        "input": source.name,
+        "output": result.name,
+        **of_summary("model", "parameters", "sigma", "tiles", "steps", "converged", "seconds"),
+        "bands": _rows(record, source),
+        "artefacts": [_artefact(each) for each in record.artefacts],
+        "lossy_bands": [band + 1 for band in record.summary.lossy_bands],
+        "changed_pixels": [
+            each._asdict() | {"row": each.row + 1, "column": each.column + 1} for each in record.doubts.pixels
+        ],
+        "preparation": dict(record.preparation),
+        **of_summary("mean_gain_db", "verdict", "reasons", "reason_codes"),
+    }
+
+
+@worded_for("command")
+def report_content(
+    path: Path, record: RunRecord, source: Reader, result: Reader, uncertainty: Reader | None
+) -> bytes:
+    """In the format that the extension of `path` names."""
+    if path.suffix.lower() == ".html":
+        from hsidenoise.report.review import review_page  # which imports matplotlib
+
+        return review_page(record, source, result, uncertainty)
+    if path.suffix.lower() == ".csv":
+        rows = _rows(record, source)
+        cells = ([" ".join(map(str, v)) if isinstance(v, list) else v for v in row.values()] for row in rows)
+        return encoded(csv_text(list(rows[0]), cells))
+    return encoded(json_text(_document(record, source, result)))

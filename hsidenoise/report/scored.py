@@ -12,7 +12,7 @@ from hsidenoise.quality import INDICES, Scores
 from hsidenoise.report import page
 from hsidenoise.report.text import Table, csv_text, encoded, json_text, latex_text, markdown_text
 from hsidenoise.report.views import choose_view
-from hsidenoise.wording import shape_text
+from hsidenoise.wording import shape_text, worded_for
 
 TABLE_ENDINGS = (".html", ".json", ".csv", ".md", ".tex")
 LEGEND = (
@@ -128,8 +128,9 @@ class Evaluation:
             ],
         )
 
-    def save(self, per_band: Path | None, reports: Sequence[Path]) -> None:
-        if per_band:
-            write_whole(per_band, self.per_band_csv())
-        for path in reports:
-            write_whole(path, self.content(path))
+    def save(self, per_band: Path | None, reports: Sequence[Path], overwrite: bool) -> None:
+        with worded_for("command"):
+            contents = {per_band: self.per_band_csv()} if per_band else {}
+            contents |= {path: self.content(path) for path in reports}
+        for path, content in contents.items():
+            write_whole(path, content, overwrite)

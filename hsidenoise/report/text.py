@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hsidenoise.errors import UsageError
+from hsidenoise.wording import option
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "–": "--"}
 _LATEX |= {"±": r"$\pm$", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}"}
@@ -28,10 +29,12 @@ class Table:
     breaks: Collection[int] = ()  # the rows that start a new group
 
 
-def check_endings(paths: Iterable[Path], option: str, endings: Sequence[str]) -> None:
+def check_endings(paths: Iterable[Path], keyword: str, endings: Sequence[str]) -> None:
     for path in paths:
         if path.suffix.lower() not in endings:
-            raise UsageError(f"{option} {path}: the extension picks the format. Use {', '.join(endings)}.")
+            raise UsageError(
+                f"{option(keyword, path)}: the extension picks the format. Use {', '.join(endings)}."
+            )
 
 
 def encoded(text: str) -> bytes:

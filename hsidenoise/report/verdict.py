@@ -1,11 +1,17 @@
-"""What the run's own checks show, in plain words, and no more than that."""
+"""The verdict in full: what the run's own checks show, in plain words, and no more than that."""
 
-from dataclasses import dataclass
 from statistics import median
-from typing import Literal
 
-from hsidenoise.pipeline import AS_ASKED, MAX_SCENE_SHARE, MAY_BE_SIGNAL, RunRecord, skipped_text
-from hsidenoise.wording import bands_text, counted
+from hsidenoise.models import MODELS
+from hsidenoise.pipeline import (
+    MAX_SCENE_SHARE,
+    RunRecord,
+    advice_on_loss,
+    checked_shares,
+    skipped_text,
+    unchecked_bands,
+)
+from hsidenoise.wording import bands_text, counted, option
 
 NOTABLE_SHARE = 0.1  # past it, a reader will ask why the band passed
 LIMITS = (
@@ -15,23 +21,16 @@ LIMITS = (
 )
 
 
-@dataclass(frozen=True)
-class Verdict:
-    level: Literal["passed", "caution", "failed"]
-    headline: str
-    points: list[str]
-
-
 def percent(share: float) -> str:
     return "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
-def _check(record: RunRecord, shares: dict[int, float]) -> str:
-    if not shares:
+def _check(record: RunRecord) -> str:
+    if not (shares := checked_shares(record.bands)):
         return "The check needs something removed from about 100 pixels that have all their neighbours."
-    if record.doubts.lossy_bands:
-        worst = max(record.doubts.lossy_bands, key=shares.__getitem__)
-        advice = "leave it out with --bands" if record.summary.model == "auto" else "try --model auto"
+    if lossy := record.summary.lossy_bands:
+        worst = max(lossy, key=shares.__getitem__)
+        advice = advice_on_loss(record.summary.model, record.given_parameters, lossy, record.bands)
         return (
             f"Signal makes up {shares[worst]:.0%} of what was removed from band {worst + 1}, the worst. "
             f"Use the input where a band has lost signal, or {advice}."
@@ -48,47 +47,46 @@ def _check(record: RunRecord, shares: dict[int, float]) -> str:
     return text
 
 
-def _cautions(record: RunRecord, shares: dict[int, float]) -> list[tuple[str, str]]:
-    """Each in a few words for the headline, and in full."""
-    summary, found = record.summary, []
-    if not summary.converged:
-        text = f"{summary.model} stopped unconverged after {counted(summary.steps, 'step')}."
-        found.append(("the model did not converge", f"{text} Raise --max-iter or --tol."))
-    if record.doubts.has_unasked_lines:
-        lines = [each.text for each in record.artefacts if each.shared and each.removed]
-        text = f"Removed without being told to: {'; '.join(lines)}. If they are signal, pass --stripes none."
-        found.append(("lines that bands share were removed", text))
-    if pixels := [each for each in record.doubts.pixels if each.looks_like_signal]:
-        text = (
-            f"What was removed at row {pixels[0].row + 1}, column {pixels[0].column + 1} is large and smooth "
-            "along the bands, like a material's spectrum. The list below marks such pixels."
-        )
-        found.append(("some pixels may have lost their spectrum", text))
-    if record.doubts.removed_little:
-        text = f"Either the input has hardly any noise, or {summary.model} took it for signal."
-        found.append(("next to nothing was removed", f"Next to nothing was removed. {text}"))
-    kept = (each.text.partition(MAY_BE_SIGNAL) for each in record.artefacts)
-    if lines := [text for text, is_doubtful, _ in kept if is_doubtful]:
-        if summary.model == "auto":
-            text = (
-                f"Kept, since they may be signal: {'; '.join(lines)}. If they are noise, it is still there."
+def _caution(code: str, record: RunRecord) -> str | None:
+    """The details of a reason. `_check` has those of the others."""
+    model = record.summary.model
+    doubtful = "; ".join(each.description for each in record.artefacts if each.may_be_signal)
+    match code:
+        case "unconverged":
+            steps = counted(record.summary.steps, "step")
+            return (
+                f"{model} stopped unconverged after {steps}. Raise {option('max_iter')} or {option('tol')}."
             )
-            found.append(("some lines were kept", text))
-        else:
-            text = f"These may be signal, and {summary.model} may have removed them: {'; '.join(lines)}."
-            found.append(("some lines may be signal", text))
-    unchecked = [
-        row.band for row in record.bands if row.status == "denoised" and row.scene_in_residual is None
-    ]
-    if shares and unchecked:
-        found.append(("some bands were not checked", f"The check has no figure for {bands_text(unchecked)}."))
-    return found
+        case "shared_lines_removed":
+            lines = "; ".join(each.text for each in record.artefacts if each.shared and each.removed)
+            return (
+                f"Removed without being told to: {lines}. "
+                f"If they are signal, pass {option('stripes', 'none')}."
+            )
+        case "lost_spectra":
+            pixel = next(each for each in record.doubts.pixels if each.looks_like_signal)
+            return (
+                f"What was removed at row {pixel.row + 1}, column {pixel.column + 1} is large and smooth "
+                "along the bands, like a material's spectrum. The list below marks such pixels."
+            )
+        case "little_removed":
+            return (
+                "Next to nothing was removed. "
+                f"Either the input has hardly any noise, or {model} took it for signal."
+            )
+        case "lines_kept":
+            return f"Kept, since they may be signal: {doubtful}. If they are noise, it is still there."
+        case "lines_may_be_signal":
+            return f"These may be signal, and {model} may have removed them: {doubtful}."
+        case "bands_not_checked":
+            return f"The check has no figure for {bands_text(unchecked_bands(record.bands))}."
+    return None
 
 
 def _findings(record: RunRecord) -> str:
     model = record.summary.model
     if found := "; ".join(each.text for each in record.artefacts if each.removed):
-        if model == "auto":
+        if MODELS[model].removes_artefacts:
             return f"Found in the input and removed: {found}."
         return f"Found in the input: {found}. {model} may have left some of this in the result."
     if any(row.sigma is not None for row in record.bands):
@@ -96,28 +94,20 @@ def _findings(record: RunRecord) -> str:
     return "The input's noise was not measured."
 
 
-def verdict_of(record: RunRecord) -> Verdict:
-    rows = (row for row in record.bands if row.has_signal is not False)
-    shares = {row.band: row.scene_in_residual for row in rows if row.scene_in_residual is not None}
-    cautions = _cautions(record, shares)
-    points = [_check(record, shares), *(text for _, text in cautions), _findings(record)]
-    points += [f"Found {each.text}." for each in record.artefacts if each.text.endswith(AS_ASKED)]
+def verdict_points(record: RunRecord) -> list[str]:
+    """What stands under the verdict's headline."""
+    cautions = filter(None, (_caution(code, record) for code in record.summary.reason_codes))
+    points = [_check(record), *cautions, _findings(record)]
+    points += [f"Found {each.text}." for each in record.artefacts if each.is_ruled_out]
     points += [record.no_signal_text] if record.summary.without_signal else []
     if (strength := record.summary.strength) < 1:
-        points.append(f"--strength {strength:g} left {1 - strength:.0%} of the random noise in the result.")
+        points.append(
+            f"{option('strength', strength)} left {1 - strength:.0%} of the random noise in the result."
+        )
     dropped = record.summary.skipped if record.drops_bands else {}
     if dropped:
         points.append(f"Dropped from the output: {record.skipped_in_words}.")
     rest = (row for row in record.bands if row.band not in dropped)
     if unchanged := {row.band: row.status for row in rest if row.status != "denoised"}:
         points.append(f"Left unchanged: {bands_text(list(unchanged))} ({skipped_text(unchanged)}).")
-    if record.doubts.lossy_bands:
-        return Verdict(
-            "failed", f"The result has lost signal in {bands_text(record.doubts.lossy_bands)}.", points
-        )
-    if not shares:
-        return Verdict("caution", "The result could not be checked for lost signal.", points)
-    passed = "The check found no marked loss of signal"
-    if cautions:
-        return Verdict("caution", f"{passed}, but {' and '.join(short for short, _ in cautions)}.", points)
-    return Verdict("passed", f"{passed}.", points)
+    return points

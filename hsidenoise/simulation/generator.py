@@ -7,6 +7,7 @@ from hsidenoise.errors import UsageError
 from hsidenoise.simulation.artefacts import Artefacts
 from hsidenoise.simulation.recipes import Range, Recipe
 from hsidenoise.threads import blocks
+from hsidenoise.wording import option
 
 RUN = 256  # columns of one row that share a random stream
 STRIPE_STRENGTH = 0.25
@@ -16,7 +17,7 @@ STRIPED_COLUMNS, DEAD_COLUMNS = (0.1, 0.2), (0.03, 0.08)
 class Noise:
     def __init__(self, recipe: Recipe, shape: Shape, seed: int) -> None:
         if seed < 0:
-            raise UsageError(f"--seed takes a whole number of at least 0, not {seed}.")
+            raise UsageError(f"{option('seed')} takes a whole number of at least 0, not {seed}.")
         _, self.columns, bands = shape
         self.seed, self.clip = seed, recipe.clip
         rng = np.random.default_rng([seed, 0])

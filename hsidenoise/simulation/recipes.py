@@ -9,6 +9,7 @@ import numpy as np
 
 from hsidenoise.errors import UsageError
 from hsidenoise.simulation.artefacts import ARTEFACTS, SHAPING
+from hsidenoise.wording import option
 
 Range = tuple[float, float]
 OWN_CASE = 0  # the number that `compare` gives to noise of the user's own
@@ -59,7 +60,7 @@ def _range(name: str, value: Any, most: float) -> Range:
         low = high = math.nan
     if not 0 <= low <= high <= most:
         raise UsageError(
-            f"--{name} takes a number from 0 to {most}, or a rising range such as 0.1:0.3, not {value}."
+            f"{option(name)} takes a number from 0 to {most}, or a rising range such as 0.1:0.3, not {value}."
         )
     return low, high
 
@@ -87,7 +88,7 @@ def _strengths(artefacts: Mapping[str, float | None] | Iterable[str]) -> dict[st
             found[name] = math.nan
         if not 0 <= found[name] <= largest:
             raise UsageError(
-                f"--artefact {name} takes a strength from 0 to {largest:g}, "
+                f"the artefact {name} takes a strength from 0 to {largest:g}, "
                 f"such as {name}={usual:g}, not {value}."
             )
     return found
@@ -111,23 +112,23 @@ def make_recipe(
     for name, share in (("stripes", stripes), ("dead_lines", dead_lines)):
         if share is not None:
             if not 0 <= share <= 1:
-                raise UsageError(
-                    f"--{name.replace('_', '-')} takes the share of bands to hit, from 0 to 1, not {share}."
-                )
+                raise UsageError(f"{option(name)} takes the share of bands to hit, from 0 to 1, not {share}.")
             given[name] = share
     if strengths := _strengths(artefacts):
         given["artefacts"] = strengths
     if angle is not None:
         if not (strengths and math.isfinite(angle)):
             raise UsageError(
-                "--angle takes the degrees of an artefact's lines. Give a number, and an --artefact."
+                f"{option('angle')} takes the degrees of an artefact's lines. "
+                f"Give a number, and an {option('artefacts')}."
             )
         given["angle"] = angle
     base = case_recipe(case) if case is not None else Recipe() if given else CASES[1]
     shaping = [name for name in SHAPING if strengths.get(name)]
     if shaping and not given.get("gaussian", base.gaussian)[1]:
         raise UsageError(
-            f"--artefact {shaping[0]} shapes the Gaussian noise. Add a level, such as --gaussian 0.02."
+            f"the artefact {shaping[0]} shapes the Gaussian noise. "
+            f"Add a level, such as {option('gaussian', 0.02)}."
         )
     # Photon counts pass the top of the range by nature.
     return replace(base, **given, clip=clip and "photons" not in strengths)
@@ -142,5 +143,5 @@ def make_cases(cases: Iterable[int] | None, **levels: Any) -> dict[int, Recipe]:
         return {OWN_CASE: make_recipe(None, **levels)}
     recipes = {int(case): make_recipe(case, **levels) for case in (CASES if cases is None else cases)}
     if not recipes:
-        raise UsageError(f"--cases takes at least one case, from 1 to {len(CASES)}.")
+        raise UsageError(f"{option('cases')} takes at least one case, from 1 to {len(CASES)}.")
     return recipes

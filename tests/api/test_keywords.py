@@ -1,5 +1,6 @@
 """The functions take what the commands do and what a notebook holds, and answer in Python's terms."""
 
+import ast
 import inspect
 import json
 import multiprocessing
@@ -12,21 +13,21 @@ import pytest
 import rasterio
 import typer
 import xarray as xr
-from scenes import degrade, noisy_pair, scene
+from scenes import ROOT, degrade, noisy_pair, scene
 
 import hsidenoise
 from hsidenoise import Cube, HsiError, HsiWarning, Metadata, denoise
-from hsidenoise.api.messages import with_keywords
-from hsidenoise.api.options import Options
-from hsidenoise.cli.main import app
+from hsidenoise.cli.app import app
+from hsidenoise.options import COMPARE, DENOISE, EVALUATE, PROFILE, SIMULATE, Options
 from hsidenoise.pipeline import plan
+from hsidenoise.wording import option, worded_for
 
 CLEAN, NOISY = noisy_pair(30, 28, 12)
 NM = np.arange(400, 520, 10)
 GOOD = NM >= 430
 COMMANDS = typer.main.get_command(app).commands
 # What docs/python.md lists as having no keyword of that name.
-PRINTING, RENAMED = {"quiet", "json"}, {"artefact": "artefacts", "no_clip": "clip"}
+PRINTING, RENAMED = {"quiet", "json", "fail_on"}, {"artefact": "artefacts", "no_clip": "clip"}
 
 
 def flags_of(command):
@@ -38,7 +39,7 @@ def flags_of(command):
     [
         ("denoise", "denoise_folder", ""),
         ("denoise", "denoise_file", "recursive exclude"),
-        ("denoise", "denoise", "recursive exclude format resume"),
+        ("denoise", "denoise", "recursive exclude format resume summary"),
         ("evaluate", "evaluate", ""),
         ("profile", "profile", ""),
         ("compare", "compare", ""),
@@ -60,20 +61,45 @@ def test_every_keyword_of_denoise_is_understood():
         denoise(NOISY, resume=True)
 
 
-def test_no_flag_is_left_in_a_message():
-    for flag in set().union(*map(flags_of, COMMANDS)) - {
-        "--quiet",
-        "--json",
-        "--stats",
-        "--no-clip",
-        "--help",
-    }:
-        assert "--" not in with_keywords(f"Pass {flag}."), flag
-    text = "a--b.tif and --mask.tif: pass --threads 1, --bands 7 or --overwrite, as with rio warp --like."
-    expected = (
-        'a--b.tif and --mask.tif: pass threads=1, bands="7" or overwrite=True, as with rio warp --like.'
-    )
-    assert with_keywords(text) == expected
+def test_messages_name_options_through_one_function():
+    """So each is spelt for whoever reads it, and is an option that exists."""
+    known = {name for table in (DENOISE, COMPARE, EVALUATE, PROFILE, SIMULATE) for name in table}
+    flags = set().union(*map(flags_of, COMMANDS))
+    for path in (
+        each for each in (ROOT / "hsidenoise").rglob("*.py") if each.parent.name not in ("cli", "options")
+    ):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        docstrings = {each.value for each in nodes if isinstance(each, ast.Expr)}
+        texts = [each.value for each in nodes if isinstance(each, ast.Constant) and each not in docstrings]
+        words = {word for text in texts if isinstance(text, str) for word in re.findall(r"--[\w-]+", text)}
+        assert not words & flags, path
+        calls = [
+            each for each in nodes if isinstance(each, ast.Call) and getattr(each.func, "id", "") == "option"
+        ]
+        assert {each.args[0].value for each in calls if isinstance(each.args[0], ast.Constant)} <= known, path
+
+
+@pytest.mark.parametrize(
+    ("given", "flag", "keyword"),
+    [
+        (("max_memory",), "--max-memory", "max_memory="),
+        (("overwrite", True), "--overwrite", "overwrite=True"),
+        (("threads", 1), "--threads 1", "threads=1"),
+        (("bands", "7"), "--bands 7", 'bands="7"'),
+        (("nodata", [-1.0, 9.5]), "--nodata -1 --nodata 9.5", "nodata=[-1, 9.5]"),
+    ],
+)
+def test_an_option_is_spelt_for_each_interface(given, flag, keyword):
+    assert option(*given) == flag
+    with worded_for("python"):
+        assert option(*given) == keyword
+
+
+def test_the_users_own_words_are_left_alone():
+    with pytest.raises(HsiError, match=r"^scan --white panel\.tif does not exist"):
+        hsidenoise.read("scan --white panel.tif")
+    with pytest.raises(HsiError, match=r"no keyword strenght=\. Did you mean strength=\?"):
+        denoise(NOISY, strenght=0.5)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Arrays in any order, DataArrays, and a researcher's own method."""
 
-import inspect
 import json
 import subprocess
 import sys
@@ -13,7 +12,6 @@ from scenes import degrade, scene
 
 import hsidenoise
 from hsidenoise import HsiError, HsiWarning
-from hsidenoise.cli import compare, denoise
 
 CLEAN = scene(22, 18, 12)
 NOISY = degrade(CLEAN, 0.05)
@@ -136,15 +134,3 @@ def test_a_method_that_fails_gets_no_score(function, message):
     with pytest.warns(HsiWarning, match=message):
         _, row = hsidenoise.compare(CLEAN, models={"mine": function}, cases=[1])
     assert row["mpsnr"] is None and message in row["error"]
-
-
-def test_every_flag_has_a_keyword():
-    def names(*functions):
-        return {name.removesuffix("s") for each in functions for name in inspect.signature(each).parameters}
-
-    models_own = names(lambda alpha, lambda_s, tau_n, c1, c2, eps, beta, tol, max_iter, rank, weights: None)
-    assert names(denoise.denoise) - names(hsidenoise.denoise_file, hsidenoise.denoise_folder) == {
-        "quiet",
-        *models_own,
-    }
-    assert names(compare.compare) - names(hsidenoise.compare) == {"reference", "json", "quiet", "no_clip"}

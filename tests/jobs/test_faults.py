@@ -135,7 +135,7 @@ def test_overwriting_removes_sidecars_that_would_misdescribe_the_output(cli, pai
 
 
 def test_two_runs_cannot_write_one_target(pair):
-    with Stage([Path("out.tif")]) as stage:
+    with Stage([Path("out.tif")], overwrite=False) as stage:
         process = start("denoise noisy.tif out.tif")
         wait_for(lambda: process.poll() is not None, process)
         assert "another run" in process.communicate()[1]

@@ -79,7 +79,7 @@ def test_bands_without_signal_are_named_and_get_no_picture(cli):
     assert [band["has_signal"] for band in run["bands"]] == [not 20 <= n < 26 for n in range(48)]
     assert result[..., 20:26].std((0, 1)).max() < 0.01
     assert (
-        "No signal in bands 21–26; to leave them out, pass --bands 1-20,27-48."
+        "No signal in bands 21–26; to leave them out, pass --bands 1-20,27-48 --drop-bands."
         in cli("denoise in.mat a.tif").out
     )
 

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from processes import start, wait_for
 from scenes import degrade, files, scene
 
@@ -136,3 +136,15 @@ def test_an_unreachable_scheduler_is_one_clear_error(pair):
         (line,) = process.communicate(timeout=100)[1].splitlines()
     assert process.returncode == 1
     assert "cannot reach a Dask scheduler" in line
+
+
+def test_a_cluster_that_grows_from_no_workers():
+    quiet = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, protocol="tcp", **quiet) as local:
+        local.adapt(minimum=0, maximum=1, interval="100ms")
+        result = hsidenoise.denoise(NOISY[:40, :40], model="mnf", scheduler=local.scheduler_address)
+    np.testing.assert_allclose(result, hsidenoise.denoise(NOISY[:40, :40], model="mnf"), atol=1e-6)

@@ -15,11 +15,10 @@ from scenes import degrade, files, noisy_pair, psnr, scene
 from scipy import ndimage
 
 import hsidenoise
-from hsidenoise.io import base
-from hsidenoise.io.memory import ArrayCube
+from hsidenoise.io import ArrayCube, base
 from hsidenoise.models.registry import MODELS
 from hsidenoise.noise import TileFit
-from hsidenoise.pipeline import dispatch
+from hsidenoise.pipeline import Settings, dispatch
 from hsidenoise.pipeline.task import Outcome, TileResult
 from hsidenoise.pipeline.tiling import grid, memory
 
@@ -87,6 +86,10 @@ def test_tiles_that_disagree_are_blended_without_a_step(monkeypatch):
     assert max(abs(np.diff(result, axis=axis)).max() for axis in (0, 1)) < 0.05
 
 
+def budget_of(model):
+    return memory.Budget.of(ArrayCube(NOISY), Settings(model=model), 36, 4)
+
+
 @pytest.mark.parametrize("name", [name for name, model in MODELS.items() if not model.extra])
 def test_every_model_tiles_and_stays_within_its_stated_memory(name):
     hsidenoise.denoise(NOISY[:20, :20], model=name)  # for its imports
@@ -95,7 +98,7 @@ def test_every_model_tiles_and_stays_within_its_stated_memory(name):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert psnr(CLEAN, result) > (psnr(CLEAN, NOISY) + 6 if name == "mnf" else 22)  # it is not for impulses
-    assert peak < 100 * 100 * memory.tile_cost(MODELS[name], 36, 4)[1] + 25e6
+    assert peak < 100 * 100 * budget_of(name).per_pixel + 25e6
 
 
 @pytest.mark.parametrize("name", ["x.bsq", "x.bil", "x.bip", "x.tif", "x.h5", "x.nc", "x.mat"])
@@ -138,8 +141,8 @@ def test_empty_tiles_are_not_solved(solved):
 
 def test_the_memory_cap_sets_the_tiles_or_is_refused(cli, solved):
     hsidenoise.write("in.tif", NOISY)
-    fixed, per_pixel = memory.tile_cost(MODELS["auto"], 36, 4)
-    cli(f"denoise in.tif out.tif --max-memory {fixed + 5000 * per_pixel}")
+    budget = budget_of("auto")
+    cli(f"denoise in.tif out.tif --max-memory {budget.fixed + 5000 * budget.per_pixel}")
     assert len(solved) > 2
     assert all(rows * columns <= 5000 for rows, columns, _ in solved)
     assert "Raise --max-memory" in cli("denoise in.tif other.tif --max-memory 50MB", code=1).err

@@ -11,6 +11,7 @@ from scenes import degrade, scene
 
 import hsidenoise
 from hsidenoise import HsiError, cgroups, denoise
+from hsidenoise.models import MODELS
 from hsidenoise.models.auto import learn
 from hsidenoise.pipeline import dispatch, plan, workers
 from hsidenoise.pipeline.tiling.store import DiskStore
@@ -28,13 +29,13 @@ def test_tiles_solved_side_by_side_give_the_same_result(monkeypatch, model):
 
 
 def test_a_worker_that_dies_gives_a_message():
-    with local_workers("tnn", 1) as pool, pytest.raises(HsiError, match="--max-memory"):
+    with local_workers(MODELS["tnn"], 1) as pool, pytest.raises(HsiError, match="--max-memory"):
         for _, result in pool.run(os._exit, iter([(0, (1,))])):
             result()
 
 
 def test_a_worker_that_dies_half_way_through_its_answer_gives_a_message():
-    with local_workers("tnn", 1) as pool:
+    with local_workers(MODELS["tnn"], 1) as pool:
         (worker,) = pool.processes
         worker.tasks.send((bytes, (10_000_000,)))  # far more than a pipe holds
         assert worker.results.poll(60)
@@ -44,7 +45,7 @@ def test_a_worker_that_dies_half_way_through_its_answer_gives_a_message():
 
 
 def test_ctrl_c_does_not_reach_a_worker_that_is_starting(capfd):
-    with local_workers("tnn", 1) as pool:
+    with local_workers(MODELS["tnn"], 1) as pool:
         while not pool.processes[0].results.poll(0.02):
             if not pool.idle.empty():
                 pool.idle.get().tasks.send((abs, (-3,)))

@@ -6,10 +6,10 @@ import numpy as np
 
 from hsidenoise import Metadata
 from hsidenoise.io import ArrayCube
-from hsidenoise.pipeline import RunRecord, Summary
-from hsidenoise.pipeline.doubts import Doubts
+from hsidenoise.pipeline import RunRecord, Summary, verdict_fields
+from hsidenoise.pipeline.doubts import Doubts, verdict_on
 from hsidenoise.pipeline.noise_table import BandNoise
-from hsidenoise.report import write_reports
+from hsidenoise.report import report_content
 
 
 def record(shape, *, model="auto", converged=True, artefacts=(), lossy=(), rows=None, **doubts):
@@ -18,12 +18,14 @@ def record(shape, *, model="auto", converged=True, artefacts=(), lossy=(), rows=
     bands = [BandNoise(band, **usual | (rows or {}).get(band, {})) for band in range(shape[2])]
     empty = tuple(row.band for row in bands if row.has_signal is False)
     run = {"parameters": {}, "sigma": None, "skipped": {}, "tiles": 1, "steps": 3, "seconds": 1}
+    doubts = Doubts(lossy_bands=lossy, **doubts)
+    run |= verdict_fields(verdict_on(model, bands, artefacts, doubts, converged=converged))
     summary = Summary(model=model, shape=shape, converged=converged, without_signal=empty, **run)
     return RunRecord(
         summary=summary,
         bands=bands,
         artefacts=artefacts,
-        doubts=Doubts(lossy_bands=lossy, **doubts),
+        doubts=doubts,
         resumed=0,
     )
 
@@ -39,7 +41,6 @@ def cubes(shape, noise=1.0, dtype="float32"):
 def write_page(source, result, error, meta=None, **fields):
     readers = ArrayCube(source, meta or Metadata(), "in.tif"), ArrayCube(result, name="out.tif")
     path = Path("page.html").absolute()
-    write_reports(
-        [path], record(source.shape, **fields), *readers, None if error is None else ArrayCube(error)
-    )
+    errors = None if error is None else ArrayCube(error)
+    path.write_bytes(report_content(path, record(source.shape, **fields), *readers, errors))
     return path

@@ -4,20 +4,18 @@ from dataclasses import replace
 
 from made_up_runs import record
 
-from hsidenoise.pipeline import Artefact
+from hsidenoise.pipeline import Artefact, verdict_in
 from hsidenoise.pipeline.doubts import ChangedPixel
-from hsidenoise.report.verdict import verdict_of
+from hsidenoise.report.verdict import verdict_points
 
 SHAPE = (20, 20, 5)
-STRIPES = Artefact(kind="stripes", text="stripes at 22°", bands=(0,), amount=0.1)
-LINES = Artefact(
-    kind="lines", text="lines at 40° (kept, since they may be signal)", bands=(0,), amount=0.1, removed=False
-)
+STRIPES = Artefact(kind="stripes", what="stripes at 22°", bands=(0,), amount=0.1)
+LINES = Artefact(kind="lines", what="lines at 40°", bands=(0,), amount=0.1, may_be_signal=True)
 
 
 def said(**fields):
-    verdict = verdict_of(record(SHAPE, **fields))
-    return verdict.level, " ".join([verdict.headline, *verdict.points])
+    run = record(SHAPE, **fields)
+    return run.summary.verdict, " ".join([verdict_in(run.summary).headline, *verdict_points(run)])
 
 
 def test_only_auto_is_said_to_have_removed_what_was_found():
@@ -37,7 +35,7 @@ def test_lost_scene_fails_and_names_its_bands():
 
 def test_kept_lines_and_an_unconverged_model_call_for_caution():
     level, text = said(artefacts=(LINES,))
-    assert level == "caution" and "Kept, since they may be signal: lines at 40°." in text
+    assert level == "caution" and "Kept, since they may be signal: lines at 40° in band 1." in text
     level, text = said(artefacts=(LINES,), model="tnn")
     assert level == "caution" and "kept" not in text.lower() and "tnn may have removed them" in text
     level, text = said(converged=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hsidenoise.cube import Array
 from hsidenoise.errors import HsiError, UsageError, warn
-from hsidenoise.wording import shape_text
+from hsidenoise.wording import option, shape_text
 
 _WORDS = {
     "y": "y r h row rows line lines height downtrack alongtrack lat latitude northing ydim"
@@ -41,7 +41,9 @@ def axes_from_text(text: str) -> str | None:
 
 def parse_axes(text: str) -> str:
     if (axes := axes_from_text(text)) is None:
-        raise UsageError(f"--axes {text} is not an axis order. Give one such as bands,rows,columns or byx.")
+        raise UsageError(
+            f"{option('axes', text)} is not an axis order. Give one such as bands,rows,columns or byx."
+        )
     return axes
 
 
@@ -94,7 +96,7 @@ def infer(array: Any, kept: Sequence[int], band_counts: set[int], label: str, *,
     subject = f"{label} ({shape_text(shape)}) does not say which axis holds the bands"
     if bands_last and 2 in among:
         if likeliest is not None:
-            advice = f"its values suggest --axes {spelled(_BY_BAND_AXIS[likeliest])}"
+            advice = f"its values suggest {option('axes', spelled(_BY_BAND_AXIS[likeliest]))}"
             warn(f"{subject}. It is read as rows,columns,bands, but {advice}.")
         return "yxb"
     # Two equal lengths suggest a square picture. Only where nothing disagrees is an order assumed.
@@ -105,8 +107,7 @@ def infer(array: Any, kept: Sequence[int], band_counts: set[int], label: str, *,
         order = "yxb"
     else:
         ranked = sorted(among, key=lambda axis: (axis != likeliest, -axis))
-        raise HsiError(
-            f"{subject}. Pass {' or '.join(f'--axes {spelled(_BY_BAND_AXIS[axis])}' for axis in ranked)}."
-        )
-    warn(f"{subject}. It is read as {spelled(order)}; pass --axes if that is wrong.")
+        choices = (option("axes", spelled(_BY_BAND_AXIS[axis])) for axis in ranked)
+        raise HsiError(f"{subject}. Pass {' or '.join(choices)}.")
+    warn(f"{subject}. It is read as {spelled(order)}; pass {option('axes')} if that is wrong.")
     return order

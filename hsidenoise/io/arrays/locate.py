@@ -15,7 +15,7 @@ from hsidenoise.io.arrays.attributes import Attributes, text_of
 from hsidenoise.io.arrays.axes import infer, parse_axes, winsorised
 from hsidenoise.io.arrays.placement import Placement
 from hsidenoise.io.base import Blueprint, Selection, check_cube
-from hsidenoise.wording import listed, shape_text
+from hsidenoise.wording import listed, option, shape_text
 
 Records = dict[str, dict[str, Any]]
 
@@ -90,7 +90,8 @@ class Locator:
             raise HsiError(
                 f"{self.file} holds no cube that can be told: it has {_listing(self.arrays, by_size)}. "
                 "It needs "
-                "a 3-D array, or a bands × pixels matrix beside nRow and nCol; --variable names one. "
+                "a 3-D array, or a bands × pixels matrix beside nRow and nCol; "
+                f"{option('variable')} names one. "
                 "Cell arrays and links to other files are not searched."
             )
 
@@ -115,7 +116,8 @@ class Locator:
         ]
         if len(rivals) > 1:
             raise HsiError(
-                f"{self.file} holds several cubes: {_listing(self.arrays, rivals)}. Pick one with --variable."
+                f"{self.file} holds several cubes: {_listing(self.arrays, rivals)}. "
+                f"Pick one with {option('variable')}."
             )
         return cubes[0]
 
@@ -132,7 +134,8 @@ class Locator:
                 self.arrays, found or [n for n, each in self.arrays.items() if len(each.shape) > 1]
             )
             raise HsiError(
-                f"{self.file} has {problem} named '{variable}'. It holds {options}; pass one to --variable."
+                f"{self.file} has {problem} named '{variable}'. It holds {options}; "
+                f"pass one to {option('variable')}."
             )
         return found[0]
 
@@ -161,7 +164,7 @@ class Locator:
         if len(kept) != 3:
             raise HsiError(
                 f"{label} has the shape {shape_text(array.shape)}, which is neither a cube nor a "
-                "bands × pixels matrix beside nRow and nCol. Pick another with --variable."
+                f"bands × pixels matrix beside nRow and nCol. Pick another with {option('variable')}."
             )
         check_cube(label, sorted((array.shape[axis] for axis in kept), reverse=True), array.dtype)
         order = (

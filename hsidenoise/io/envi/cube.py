@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO
 
 from hsidenoise.cube import Array, Native, Window, position_of, with_native
-from hsidenoise.errors import HsiError, warn
+from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io.base import Blueprint, Format, Reader, Selection, Writer, check_cube, reading
 from hsidenoise.io.envi.metadata import Source, read_metadata, write_metadata
 from hsidenoise.io.header import (
@@ -141,14 +141,23 @@ class EnviWriter(Writer):
             "interleave": interleave,
             "byte order": int(dtype.str[0] == ">"),
         }
-        header = {key: Entry(key, str(value)) for key, value in layout.items()}
-        header_path.write_bytes(render(header | write_metadata(plan, source.extras), source.code_page))
+        self.layout = {key: Entry(key, str(value)) for key, value in layout.items()}
+        self.header_path, self.plan, self.source = header_path, plan, source
+        self._write_header(plan)
         self.file = data.open("wb")
         self.file.write(embedded)
         self.raw = RawArray(self.file, plan.shape, dtype, interleave, len(embedded))
         self.mask_file = MaskFile(data, plan) if plan.masked else None
         if (position := position_of(plan.meta)).labels and position != read_position(source.extras):
             write_aux(data, position)
+
+    def _write_header(self, plan: Blueprint) -> None:
+        header = self.layout | write_metadata(plan, self.source.extras)
+        self.header_path.write_bytes(render(header, self.source.code_page))
+
+    def set_history(self, history: tuple[str, ...]) -> None:
+        with muted():  # its warnings were given the first time
+            self._write_header(self.plan.with_history(history))
 
     def write(self, window: Window, values: Array, mask: Array | None = None) -> None:
         self.raw.write(window, values)

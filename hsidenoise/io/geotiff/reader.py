@@ -10,7 +10,7 @@ from hsidenoise.io.base import Format, Reader, Selection, reading
 from hsidenoise.io.crs import gdal
 from hsidenoise.io.geotiff.writer import GeoTiffWriter
 from hsidenoise.io.raster import DESCRIPTION, Plane, Planes, RasterReader, StackReader, check_aux, with_header
-from hsidenoise.wording import listed, shape_text
+from hsidenoise.wording import listed, option, shape_text
 
 MAX_PREVIEW_BANDS = 4
 
@@ -52,7 +52,7 @@ def _stack(path: Path, pages: list[Plane], selection: Selection, is_array: bool)
         other = "bands,rows,columns" if likeliest == 2 else "rows,columns,bands"
         warn(
             f"{path} does not say what its pages are. It is read as a {page} a page; "
-            f"if that is wrong, pass --axes {other}."
+            f"if that is wrong, pass {option('axes', other)}."
         )
     reader = StackReader(str(path), "geotiff", pages, axes)
     reader.meta, header = with_header(reader.meta, path, reader.shape)

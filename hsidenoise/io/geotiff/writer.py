@@ -20,7 +20,7 @@ from hsidenoise.io.base import (
 )
 from hsidenoise.io.crs import gdal
 from hsidenoise.io.geotiff.tags import write_metadata
-from hsidenoise.io.raster import ranges
+from hsidenoise.io.raster import HISTORY, ranges
 
 LOSSLESS = ("LZW", "DEFLATE", "ZSTD", "LZMA", "PACKBITS")
 BIGTIFF_BYTES = 3_000_000_000  # compression may also swell a file past the 4 GiB of a classic TIFF
@@ -98,6 +98,10 @@ class GeoTiffWriter(Writer):
             self.dataset.write(planes, window=ranges(window))
             if hidden is not None:
                 self.dataset.write_mask(~hidden, window=ranges(window))
+
+    def set_history(self, history: tuple[str, ...]) -> None:
+        with self._writing():
+            self.dataset.update_tags(**{HISTORY: "\n".join(history)})
 
     def finish(self) -> None:
         self.close()

@@ -13,6 +13,8 @@ from hsidenoise.cube import Array
 from hsidenoise.errors import HsiError
 from hsidenoise.io.arrays import Attributes, text_of
 
+MAX_DEPTH = 100  # of groups; products have under ten levels, and the time to walk them grows with its square
+
 
 def open_hdf5(path: Path) -> h5py.File:
     """Without a lock, unless this process has the file open already: then HDF5 wants the same setting."""
@@ -32,7 +34,21 @@ def open_hdf5(path: Path) -> h5py.File:
 def datasets_of(file: h5py.File) -> dict[str, Any]:
     """Every dataset by path. Links to other files are not followed."""
     found: dict[str, Any] = {}
-    file.visititems(lambda name, item: found.update({name: item}) if isinstance(item, h5py.Dataset) else None)
+
+    def note(name: str) -> bool | None:
+        """Returning a value ends the walk."""
+        if name.count("/") > MAX_DEPTH:
+            return True
+        if isinstance(item := file[name], h5py.Dataset):
+            found[name] = item
+        return None
+
+    if file.visit(note):
+        raise HsiError(
+            f"{file.filename} has groups that are nested more than {MAX_DEPTH} levels deep, "
+            "which is our limit. "
+            "Copy the cube into a file of its own, as with h5copy."
+        )
     return found
 
 

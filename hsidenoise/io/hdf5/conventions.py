@@ -102,5 +102,5 @@ def read_metadata(contents: Contents, parts: Sequence[Placement], name: str, *, 
         )
     product, cubes = products.recognise(contents.variables)
     if product and first.name in cubes:
-        return product.describe(products.Scene(name, contents.variables, parts, attributes), meta)
+        return product.describe(products.ProductFile(name, contents.variables, parts, attributes), meta)
     return meta

@@ -8,6 +8,7 @@ import numpy as np
 from hsidenoise.cube import Array, CubeArray, holds
 from hsidenoise.errors import HsiError
 from hsidenoise.io.hdf5.contents import Contents, Variable
+from hsidenoise.wording import option
 
 
 def _fill(array: Variable) -> Any:
@@ -38,7 +39,7 @@ class Fraction:
         ):
             raise HsiError(
                 f"{file}: {whole} needs {name} beside it, as integers of the same shape with a Scale_Factor. "
-                "Get a new copy, or name one array with --variable."
+                f"Get a new copy, or name one array with {option('variable')}."
             )
         return cls(name, scale, (_fill(first), _fill(second)))
 

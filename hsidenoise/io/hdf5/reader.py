@@ -24,7 +24,7 @@ from hsidenoise.io.hdf5.store import Template
 from hsidenoise.io.hdf5.writer import NETCDF_SUFFIXES, create, has_one_gain, keeps_valid_values
 from hsidenoise.io.physical import repacked
 from hsidenoise.io.side import start_of
-from hsidenoise.wording import listed
+from hsidenoise.wording import listed, option
 
 _CARRIED = ("x", "y", "crs", "spatialref", "fwhm", "goodwavelengths", "mapinfo", "epsgcode")
 _CARRIED_ATTRIBUTE = re.compile(
@@ -112,7 +112,7 @@ class Hdf5Reader(Reader):
         if apart := [part.name for part, kind in zip(parts, kinds, strict=True) if kind != kinds[0]]:
             warn(
                 f"{self.name}: {listed(apart)} is left out, being of another size or type. "
-                "Pick it with --variable."
+                f"Pick it with {option('variable')}."
             )
         return [part for part in parts if part.name not in apart]
 

@@ -157,6 +157,7 @@ class DatasetWriter(Writer):
                         self.file.create_dataset(place.name, place.stored_shape, dtype, chunks=chunks)
                     self.datasets = [self.file[place.name]]
                 self.describe(self.file, is_new=not template)
+                self.record(self.file)
         except BaseException:
             self.close()
             raise
@@ -170,6 +171,15 @@ class DatasetWriter(Writer):
 
     @abstractmethod
     def describe(self, file: h5py.File, *, is_new: bool) -> None: ...
+
+    @abstractmethod
+    def record(self, file: h5py.File) -> None:
+        """Store whatever the file does not yet say of the blueprint's metadata."""
+
+    def set_history(self, history: tuple[str, ...]) -> None:
+        self.plan = self.plan.with_history(history)
+        with self._writing():
+            self.record(self.file)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -60,14 +60,16 @@ class Hdf5Writer(DatasetWriter):
                 dataset, changed_attributes(self.replaced.get(part.name), self.plan, first_band, stored_type)
             )
             first_band += part.shape[2]
-        self._record(file, is_netcdf=bool(self.template and self.template.is_netcdf))
 
-    def _record(self, file: h5py.File, *, is_netcdf: bool) -> None:
-        """Store whatever the file does not yet say."""
+    @property
+    def is_netcdf(self) -> bool:
+        return bool(self.template and self.template.is_netcdf)
+
+    def record(self, file: h5py.File) -> None:
         meta = self.plan.meta
 
         def read_back() -> Metadata:
-            return read_metadata(Contents.of(file), self.parts, self.plan.name, is_netcdf=is_netcdf)
+            return read_metadata(Contents.of(file), self.parts, self.plan.name, is_netcdf=self.is_netcdf)
 
         with muted():
             records, plain = stored.loads(text_of(file.attrs.get(stored.NAME)), self.plan.name), read_back()
@@ -85,6 +87,8 @@ class Hdf5Writer(DatasetWriter):
 class TwoPartWriter(Hdf5Writer):
     """Into a copy of a source that has a whole part and a fraction."""
 
+    is_netcdf = False
+
     def __init__(self, path: Path, plan: Blueprint, template: Template, fraction: Fraction) -> None:
         self.fraction, dtype = fraction, fraction.fills[0].dtype
         super().__init__(path, replace(plan, dtype=dtype), dtype, template)
@@ -92,7 +96,6 @@ class TwoPartWriter(Hdf5Writer):
     def describe(self, file: h5py.File, *, is_new: bool) -> None:
         self.place = replace(self.parts[0], name=self.fraction.name)
         self.second = writable(file, self.place, self.fraction.fills[1].dtype)
-        self._record(file, is_netcdf=False)
 
     def write(self, window: Window, values: Array, mask: Array | None = None) -> None:
         whole, fraction = self.fraction.split(values, self.plan.meta.nodata)
@@ -104,6 +107,8 @@ class TwoPartWriter(Hdf5Writer):
 class NetcdfWriter(Hdf5Writer):
     """A new NetCDF-4 file, which takes over the contents of a `classic` source."""
 
+    is_netcdf = True
+
     def __init__(self, path: Path, plan: Blueprint, classic: Template | None) -> None:
         self.classic, dtype = classic, plan.stored_type(float16="float32")
         super().__init__(path, replace(plan, dtype=dtype), dtype, None)
@@ -114,7 +119,7 @@ class NetcdfWriter(Hdf5Writer):
         return h5py.File(self.raw, "r+"), place
 
     def describe(self, file: h5py.File, *, is_new: bool) -> None:
-        self._record(file, is_netcdf=True)
+        """`lay_out` has done that."""
 
 
 def _template(path: Path, plan: Blueprint) -> Template | None:

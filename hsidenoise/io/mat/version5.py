@@ -2,7 +2,6 @@
 
 import io
 import struct
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,12 +11,12 @@ import numpy as np
 import scipy.io
 
 from hsidenoise.cube import Array, Cut, Native, Window, with_native
-from hsidenoise.errors import HsiError, warn
+from hsidenoise.errors import warn
 from hsidenoise.io.arrays import Placement, UnclearAxis, band_axis, counts_the_bands
-from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, reading
+from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, check_cube, reading
+from hsidenoise.io.mat.elements import HEADER_BYTES, Element, Mat5File, Unloaded, load
 from hsidenoise.io.mat.variables import find_cube, metadata_variables, new_place
 
-HEADER_BYTES = 128
 WARNING_BYTES = 200_000_000
 
 
@@ -47,7 +46,7 @@ class _Contents:
             except UnclearAxis:
                 return None
             if axis is not None:
-                changed[name] = value.compress(cut.bands, axis)
+                changed[name] = value[()].compress(cut.bands, axis)
             elif counts_the_bands(name) and value.size == 1 and value.item() == len(cut.bands):
                 changed[name] = np.full_like(value, bands)
         if any("." in name for name in changed):
@@ -56,40 +55,20 @@ class _Contents:
         return replace(self, place=place, others=self.others | changed, changed=changed)
 
 
-def _elements(path: Path) -> Iterator[tuple[bytes, bytes]]:
-    """The header, and the bytes of each variable."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        header = file.read(HEADER_BYTES)
-        while tag := file.read(8):
-            length = struct.unpack("<II" if header.endswith(b"IM") else ">II", tag.ljust(8, b"\xff"))[1]
-            if file.tell() + length > size:
-                raise HsiError(
-                    f"{path} is truncated: its last variable needs more than its {size} bytes. "
-                    "Get a new copy."
-                )
-            file.seek(-8, 1)
-            yield header, file.read(8 + length)
-
-
-def _load(header: bytes, element: bytes) -> tuple[str, Any]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("error", np.exceptions.ComplexWarning)
-        try:
-            # MATLAB stores whole doubles as small integers; `mat_dtype` gives the class that it shows.
-            loaded = scipy.io.loadmat(io.BytesIO(header + element), mat_dtype=True)
-        except np.exceptions.ComplexWarning:
-            loaded = scipy.io.loadmat(io.BytesIO(header + element))
-    return next((pair for pair in loaded.items() if not pair[0].startswith("__")), ("", None))
-
-
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1 and type(value) is np.ndarray:
         for key in value.dtype.names:
             yield from _flatten(f"{name}.{key}", value[key].item())
     elif name:
-        yield name, value if type(value) is np.ndarray and not value.dtype.names else np.array(None)
+        is_plain = isinstance(value, Unloaded) or (type(value) is np.ndarray and not value.dtype.names)
+        yield name, value if is_plain else np.array(None)
+
+
+def _value(file: Mat5File, element: Element, *, searches_structs: bool) -> tuple[str, Any]:
+    """A large variable is loaded now only if it is a struct that may hold the cube."""
+    if not element.is_large or (searches_structs and element.kind == "struct"):
+        return file.value_of(element)
+    return element.name, Unloaded(file, element) if element.dtype else None
 
 
 class Mat5Reader(Reader):
@@ -99,24 +78,32 @@ class Mat5Reader(Reader):
         self.name, self.files = str(path), (path,)
         if path.stat().st_size > WARNING_BYTES:
             warn(f"{path} is MAT version 5, which must be loaded whole. Save it with -v7.3 to stream it.")
-        header, elements, loaded = b"", [], {}
         with reading(self.name, "MAT"):
-            for header, element in _elements(path):
-                name, loaded[name] = _load(header, element)
-                elements.append((name, element))
+            file = Mat5File(path, selection.room)
+            is_named = any(each.name == selection.variable and each.dtype for each in file.elements)
+            values = [_value(file, each, searches_structs=not is_named) for each in file.elements]
+        loaded = dict(values)
         variables = dict(pair for each in loaded.items() for pair in _flatten(*each))
-        self.place, meta, labels = find_cube(path, variables, selection)
-        self.array = variables.pop(self.place.name)
+        with reading(self.name, "MAT"):
+            self.place, meta, labels = find_cube(path, variables, selection)
+            self.array = variables.pop(self.place.name)[()]
         self.shape, self.dtype = self.place.shape, self.array.dtype.newbyteorder("=")
+        check_cube(f"{path}: {self.place.name}", self.shape, self.dtype)  # only now are complex values seen
         self.block = self.shape[0], 1
         top = self.place.name.partition(".")[0]
-        elements = [(name, b"" if name == top else element) for name, element in elements]
-        contents = _Contents(
-            self.place, header, elements, variables, loaded[top] if top != self.place.name else None
+        elements = [
+            (name, b"" if name == top else file.bytes_of(each))
+            for (name, _), each in zip(values, file.elements, strict=True)
+        ]
+        holder = loaded[top] if top != self.place.name else None
+        is_all_known = not (
+            is_named and any(each.is_large and each.kind == "struct" for each in file.elements)
         )
-        self.meta = with_native(meta, Native("mat", contents, labels, cut=_Contents.cut))
-        self.resident = sum(each.nbytes for each in (self.array, *variables.values()))
-        self.resident += sum(len(element) for _, element in elements)
+        contents = _Contents(self.place, file.header, elements, variables, holder)
+        self.meta = with_native(
+            meta, Native("mat", contents, labels, cut=_Contents.cut if is_all_known else None)
+        )
+        self.resident = file.held
 
     def read(self, window: Window) -> Array:
         return self.place.read(self.array, window)
@@ -145,6 +132,9 @@ class Mat5Writer(Writer):
     def write(self, window: Window, values: Array, mask: Array | None = None) -> None:
         self.source.place.write(self.array, window, values)
 
+    def set_history(self, history: tuple[str, ...]) -> None:
+        self.plan = self.plan.with_history(history)
+
     def finish(self) -> None:
         source = self.source
         top, *fields = source.place.name.split(".")
@@ -161,7 +151,9 @@ class Mat5Writer(Writer):
                 if same_order:
                     file.write(element)
                 elif name:
-                    scipy.io.savemat(file, dict([_load(source.header, element)]), long_field_names=True)
+                    scipy.io.savemat(
+                        file, dict([load(io.BytesIO(source.header + element))]), long_field_names=True
+                    )
                 if same_order and not name:  # the data of MATLAB's objects, which the header points to
                     file.seek(116)
                     file.write(struct.pack("=Q", start))

@@ -108,6 +108,8 @@ class Mat73Writer(DatasetWriter):
     def describe(self, file: h5py.File, *, is_new: bool) -> None:
         self.needs_header = is_new
         _set_class(self.datasets[0], self.datasets[0].dtype.name)
+
+    def record(self, file: h5py.File) -> None:
         place = replace(reversed_place(self.parts[0]), name=self.parts[0].name.replace("/", "."))
         for name, value in metadata_variables(self.plan, place, _variables(file)).items():
             if name in file:

@@ -6,7 +6,8 @@ from pathlib import Path
 from hsidenoise.cube import native_of
 from hsidenoise.errors import warn
 from hsidenoise.io.base import Blueprint, Format, Reader, Selection, Writer
-from hsidenoise.io.mat.version5 import HEADER_BYTES, Mat5Reader, Mat5Writer
+from hsidenoise.io.mat.elements import HEADER_BYTES
+from hsidenoise.io.mat.version5 import Mat5Reader, Mat5Writer
 from hsidenoise.wording import size_text
 
 MAX_VARIABLE_BYTES = 2**31 - 2**20  # in version 5

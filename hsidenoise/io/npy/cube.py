@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -16,14 +16,28 @@ from hsidenoise.io.base import Blueprint, Format, Reader, Selection, Writer, che
 from hsidenoise.io.raw import RawArray
 from hsidenoise.wording import listed, shape_text
 
+Layout = tuple[tuple[int, ...], bool, np.dtype[Any], int]
 
-def _layout(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
+
+def read_header(file: IO[bytes]) -> Layout:
     """The shape, whether it is in Fortran's order, the type, and where the values start."""
+    read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    return *read(file), file.tell()
+
+
+def _layout(path: Path) -> Layout:
     with path.open("rb") as file, reading(str(path), "NumPy"):
-        read_header = (
-            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        )
-        return *read_header(file), file.tell()
+        return read_header(file)
+
+
+def windows_of(
+    file: IO[bytes], place: Placement, dtype: np.dtype[Any], offset: int, *, is_fortran: bool
+) -> tuple[RawArray, tuple[int, int]]:
+    """The array's values, and the rows and columns that are stored together."""
+    order = place.axes.replace("1", "")[:: -1 if is_fortran else 1]
+    # A matrix's pixels run down the columns (p) or along the rows (q).
+    order = order.replace("p", "xy").replace("q", "yx")
+    return RawArray(file, place.shape, dtype, order, offset), Placement("", order, place.shape).block(None)
 
 
 def _is_cube(shape: tuple[int, ...]) -> bool:
@@ -57,10 +71,8 @@ class NpyReader(Reader):
         self.shape, self.dtype = place.shape, dtype.newbyteorder("=")
         check_cube(self.name, self.shape, dtype)
         self.meta = with_native(Metadata(), Native("npy", place.axes, cut=_same_axes))
-        order = place.axes.replace("1", "")[:: -1 if is_fortran else 1]
-        self.block = Placement("", order, self.shape).block(None)
         self.file = path.open("rb")
-        self.raw = RawArray(self.file, self.shape, dtype, order, offset)
+        self.raw, self.block = windows_of(self.file, place, dtype, offset, is_fortran=is_fortran)
 
     def read(self, window: Window) -> Array:
         with reading(self.name, "NumPy"):

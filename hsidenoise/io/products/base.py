@@ -11,7 +11,7 @@ from hsidenoise.io.crs import crs_wkt
 
 
 @dataclass(frozen=True)
-class Scene:
+class ProductFile:
     """What a product's description may look at."""
 
     name: str
@@ -30,7 +30,7 @@ class Product:
 
     patterns: tuple[str, ...] = ()  # of its cubes' paths, in order of preference
     axes: str | None = None
-    describe: Callable[[Scene, Metadata], Metadata] = lambda scene, meta: meta
+    describe: Callable[[ProductFile, Metadata], Metadata] = lambda scene, meta: meta
     joined: bool = False  # whether its cubes are spectral ranges of one scene
     fraction: str | None = None  # a dataset beside the cube that holds what follows its decimal point
     marker: str = ""  # a path that starts like this must be there too

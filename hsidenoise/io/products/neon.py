@@ -5,10 +5,10 @@ from dataclasses import replace
 from hsidenoise.cube import Metadata
 from hsidenoise.errors import warn
 from hsidenoise.io.header import Entry, read_crs, read_transform
-from hsidenoise.io.products.base import Product, Scene
+from hsidenoise.io.products.base import Product, ProductFile
 
 
-def _describe(scene: Scene, meta: Metadata) -> Metadata:
+def _describe(scene: ProductFile, meta: Metadata) -> Metadata:
     meta = replace(
         meta, scales=None, reflectance_scale=scene.attributes.number("Scale_Factor"), crs=scene.epsg()
     )

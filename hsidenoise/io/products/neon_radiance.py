@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from hsidenoise.cube import Metadata
 from hsidenoise.io.products import neon
-from hsidenoise.io.products.base import Product, Scene
+from hsidenoise.io.products.base import Product, ProductFile
 
 
-def _describe(scene: Scene, meta: Metadata) -> Metadata:
+def _describe(scene: ProductFile, meta: Metadata) -> Metadata:
     return replace(neon.PRODUCT.describe(scene, meta), reflectance_scale=None, nodata=-9999.0)
 
 

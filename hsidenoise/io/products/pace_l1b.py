@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from hsidenoise.cube import Metadata
-from hsidenoise.io.products.base import Product, Scene
+from hsidenoise.io.products.base import Product, ProductFile
 
 
-def _describe(scene: Scene, meta: Metadata) -> Metadata:
+def _describe(scene: ProductFile, meta: Metadata) -> Metadata:
     def joined(quantity: str) -> tuple[float, ...] | None:
         lists = [
             scene.attributes.vector(part.shape[2], f"{part.name.rpartition('_')[2]}_{quantity}")

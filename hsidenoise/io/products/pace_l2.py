@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from hsidenoise.cube import Metadata
-from hsidenoise.io.products.base import Product, Scene
+from hsidenoise.io.products.base import Product, ProductFile
 
 
-def _describe(scene: Scene, meta: Metadata) -> Metadata:
+def _describe(scene: ProductFile, meta: Metadata) -> Metadata:
     wavelengths = scene.attributes.vector(scene.parts[0].shape[2], "wavelength_3d", "wavelength")
     return replace(meta, wavelengths=wavelengths, wavelength_units="nm")
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 from hsidenoise.cube import Metadata
-from hsidenoise.io.products.base import Product, Scene
+from hsidenoise.io.products.base import Product, ProductFile
 
 PIXEL = 30.0  # metres
 _FIELDS = r"HDFEOS/SWATHS/PRS_L\w+_HCO/Data Fields/"
 
 
-def _describe(scene: Scene, meta: Metadata) -> Metadata:
+def _describe(scene: ProductFile, meta: Metadata) -> Metadata:
     attributes = scene.attributes
     lists: dict[str, list[float]] = {"wavelengths": [], "fwhm": [], "scales": [], "offsets": []}
     for part in scene.parts:

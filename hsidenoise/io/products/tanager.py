@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from hsidenoise.cube import Metadata
 from hsidenoise.io.arrays import text_of
-from hsidenoise.io.products.base import Product, Scene
+from hsidenoise.io.products.base import Product, ProductFile
 
 _FIELDS = "HDFEOS/(GRIDS|SWATHS)/HYP/Data Fields/"
 
 
-def _describe(scene: Scene, meta: Metadata) -> Metadata:
+def _describe(scene: ProductFile, meta: Metadata) -> Metadata:
     structure = scene.datasets.get("HDFEOS INFORMATION/StructMetadata.0")
     text = (text_of(structure[()]) if structure is not None else None) or ""
     corners = re.search(r"UpperLeftPointMtrs=\((.+),(.+)\)\s*LowerRightMtrs=\((.+),(.+)\)", text)

@@ -8,7 +8,8 @@ import numpy as np
 from hsidenoise.cube import Metadata, PerBand
 from hsidenoise.errors import HsiError
 from hsidenoise.io.text.names import names_wavelengths, unit_in
-from hsidenoise.io.text.table import counts_bands, number_in, read_table
+from hsidenoise.io.text.table import check_one_unit, counts_bands, number_in, read_table
+from hsidenoise.wording import option
 
 MAX_REFLECTANCE = 1.5  # larger values are percentages
 MAX_OVERHANG = 0.02  # of a wavelength, by which a band may lie past the end of the spectrum
@@ -17,7 +18,7 @@ _ADVICE = "Give a wavelength and a reflectance on each line, or one reflectance 
 
 def _columns(path: Path, bands: int) -> list[tuple[str, list[str]]]:
     """Each one's title and cells: the wavelengths if there are any, then the reflectance."""
-    header, rows = read_table(path, "--white-reflectance", _ADVICE)
+    header, rows = read_table(path, "white_reflectance", _ADVICE)
     if len(rows) == 1 or (len(rows) == 2 != bands and len(rows[0]) == len(rows[1]) > 3):
         rows = [list(each) for each in zip(*rows, strict=True)]
     rows = [[cell.rstrip("% ") for cell in row if cell != "%"] for row in rows]
@@ -44,9 +45,14 @@ def read_reflectance(path: Path, meta: Metadata, bands: int, cube: str) -> PerBa
         raise HsiError(f"{path} holds values that are neither shares nor percentages. {_ADVICE}")
     if not (listed and meta.wavelengths_nm):
         if len(values) != bands:
-            cause = f"{cube} has no wavelengths to match them by. Pass --wavelengths." if listed else _ADVICE
+            cause = (
+                f"{cube} has no wavelengths to match them by. Pass {option('wavelengths')}."
+                if listed
+                else _ADVICE
+            )
             raise HsiError(f"{path} lists {len(values)} values for {bands} bands. {cause}")
         return values
+    check_one_unit(listed[0].tolist(), path)
     title, cells = columns[0]
     unit = unit_in(cells[0]) or next(filter(None, map(unit_in, title.split())), None)
     known = np.array(Metadata(wavelengths=tuple(listed[0]), wavelength_units=unit).wavelengths_nm)

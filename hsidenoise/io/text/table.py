@@ -3,13 +3,16 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.text.encoding import decode
 from hsidenoise.io.text.names import UNIT_PATTERN, names_wavelengths
+from hsidenoise.wording import option
 
 MAX_BYTES = 1 << 23
+MAX_SPREAD = 100  # between the ends of one instrument's range; a misread thousands mark gives 1000
 _NUMBER = re.compile(rf"\+?(\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)? ?({UNIT_PATTERN})?", re.IGNORECASE)
 _STARTS_WITH_A_NUMBER = re.compile(r"""[\s"',;|]*(?:(?:band|b)[ _]?)?[-+]?[.,]?\d""", re.IGNORECASE)
 
@@ -24,6 +27,15 @@ def number_in(cell: str) -> float | None:
         return float(digits.replace(",", ".") + (found[2] or ""))
     except ValueError:
         return None
+
+
+def check_one_unit(wavelengths: Sequence[float], path: Path) -> None:
+    """A comma that marks thousands reads as a decimal one, which makes a number 1000 times too small."""
+    low, high = min(filter(None, wavelengths), default=0), max(wavelengths)
+    if high > MAX_SPREAD * low:
+        raise HsiError(
+            f"{path} runs from {low:g} to {high:g}. Write all in one unit, with no thousands marks."
+        )
 
 
 def counts_bands(values: list[float]) -> bool:
@@ -90,10 +102,10 @@ def _table(text: str, name: str, advice: str) -> tuple[list[str], list[list[str]
     return _cells(header, separator) or [header], [_cells(line, separator) for line in body]
 
 
-def read_table(path: Path, flag: str, advice: str) -> tuple[list[str], list[list[str]]]:
-    """The columns' names, if there are any, and the rows. `advice` says what `flag` wants of the file."""
+def read_table(path: Path, keyword: str, advice: str) -> tuple[list[str], list[list[str]]]:
+    """The columns' names, if there are any, and the rows. `advice` says what `keyword` wants."""
     if not path.is_file():
-        raise HsiError(f"{flag} {path} is not a file. Give the path of a text file.")
+        raise HsiError(f"{option(keyword)} {path} is not a file. Give the path of a text file.")
     text = decode(path.read_bytes())[0] if path.stat().st_size <= MAX_BYTES else "\0"
     if "\0" in text:
         raise HsiError(f"{path} is not a text file of wavelengths or values. Save it as CSV. {advice}")

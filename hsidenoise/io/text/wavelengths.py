@@ -6,10 +6,9 @@ from pathlib import Path
 from hsidenoise.cube import Metadata
 from hsidenoise.errors import HsiError
 from hsidenoise.io.text.names import names_fwhm, names_wavelengths, unit_in
-from hsidenoise.io.text.table import counts_bands, number_in, read_table
+from hsidenoise.io.text.table import check_one_unit, counts_bands, number_in, read_table
 from hsidenoise.wording import counted
 
-MAX_SPREAD = 100  # between the ends of one sensor's range; a misread thousands mark gives 1000
 _ADVICE = "Give one wavelength a line, with an optional FWHM beside it."
 
 
@@ -48,7 +47,7 @@ def _columns(header: list[str], rows: list[list[str]], bands: int, name: str) ->
 
 def read_wavelengths(path: Path, bands: int, cube: str) -> Metadata:
     """The wavelengths, their unit and any FWHM for `cube`, which has `bands` bands."""
-    table = read_table(path, "--wavelengths", _ADVICE)
+    table = read_table(path, "wavelengths", _ADVICE)
     values, units = {}, {}
     for key, (title, *cells) in _columns(*table, bands, str(path)).items():
         if odd := next((cell for cell in cells if number_in(cell) is None), None):
@@ -61,11 +60,8 @@ def read_wavelengths(path: Path, bands: int, cube: str) -> Metadata:
             f"{path} lists {counted(len(centres), 'wavelength')}, but {cube} has {counted(bands, 'band')}. "
             "Give one for each band."
         )
-    low, high = min(filter(None, centres), default=0), max(centres)
-    if high > MAX_SPREAD * low:
-        raise HsiError(
-            f"{path} runs from {low:g} to {high:g}. Write all in one unit, with no thousands marks."
-        )
+    check_one_unit(centres, path)
+    high = max(centres)
     unit = units["wavelengths"] or ("um" if high < 100 else "nm")
     if widths and (factor := {("um", "nm"): 1e-3, ("nm", "um"): 1e3}.get((unit, units["fwhm"] or unit))):
         widths = tuple(float(f"{each * factor:.12g}") for each in widths)

@@ -16,6 +16,7 @@ from hsidenoise.jobs.calibration.levels import Level, lines_of
 from hsidenoise.jobs.calibration.reader import Calibrated
 from hsidenoise.jobs.calibration.white import white_from_reference, white_from_window
 from hsidenoise.ranges import window_text
+from hsidenoise.wording import option
 
 
 class Applied(NamedTuple):
@@ -62,7 +63,10 @@ def _exposure_factor(white: Reader, capture: Reader, *, shares_dark: bool) -> tu
     if ratio is None or (ratio == 1).all():
         return np.ones(1), ""
     amount = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (ratio.min(), ratio.max())))
-    advice = " The capture's dark serves for both; pass --white-dark if the white has its own." * shares_dark
+    advice = (
+        f" The capture's dark serves for both; pass {option('white_dark')} if the white has its own."
+        * shares_dark
+    )
     warn(f"{text}, so the reflectance is multiplied by {amount}.{advice}")
     return ratio, amount
 
@@ -97,6 +101,6 @@ def calibrate(
         notes += [f"the panel fills {white.place} of the white"] * bool(white.place)
         notes += [f"multiplied by {amount} for the exposures"] * bool(amount)
     result = Calibrated(capture, dark, white, panel)
-    result.files += tuple(file for each in references.values() for file in each.files)
-    result.resident += sum(each.resident for each in references.values())
+    for each in references.values():
+        result.depends_on(each)
     return Applied(result, tuple(words), tuple(notes))

@@ -8,7 +8,7 @@ from hsidenoise.cube import Array, CubeArray, Image, PerBand, PerLine, PixelMask
 from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io import Reader, cropped
 from hsidenoise.pipeline import Block
-from hsidenoise.wording import shape_text
+from hsidenoise.wording import option, shape_text
 
 MAD_TO_SIGMA = 1.4826
 SPIKE_SIGMAS = 4
@@ -78,7 +78,7 @@ def check_reference(reference: Reader, capture: Reader, kind: str) -> None:
         if reference.shape[2] == capture.shape[2] and (ratio := reference.shape[1] / capture.shape[1]) > 1:
             advice = (
                 f"The capture is narrower, so it was cropped{'' if ratio % 1 else ' or binned'}. Give the "
-                "whole capture and crop it with --window, or give references of the same columns."
+                f"whole capture and crop it with {option('window')}, or give references of the same columns."
             )
         raise HsiError(
             f"the {kind} reference {reference.name} has the shape {shape_text(reference.shape)}, but "

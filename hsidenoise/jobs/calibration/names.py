@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hsidenoise.errors import HsiError
 from hsidenoise.io import by_extension
-from hsidenoise.wording import listed
+from hsidenoise.wording import listed, option
 
 # Specim's, then Headwall's. A capture's own reference comes before one for the whole folder.
 NAMES = {"dark": ("DARKREF_{}", "darkReference"), "white": ("WHITEREF_{}", "whiteReference")}
@@ -34,7 +34,7 @@ def _named(name: str, among: list[Path], capture: Path) -> Path | None:
     if len(found) > 1:
         raise HsiError(
             f"{listed([each.name for each in found])} could each be a reference of {capture}. "
-            "Name one with --dark, --white or --white-dark."
+            f"Name one with {option('dark')}, {option('white')} or {option('white_dark')}."
         )
     return found[0] if found else None
 

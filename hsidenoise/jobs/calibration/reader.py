@@ -7,13 +7,13 @@ import numpy as np
 
 from hsidenoise.cube import Array, CubeArray, Cut, Metadata, PerBand, Window, extent, stored_zero, within
 from hsidenoise.errors import HsiError, warn
-from hsidenoise.io import Reader, cut_metadata
+from hsidenoise.io import Reader, Wrapper, cut_metadata
 from hsidenoise.jobs.calibration.levels import MAD_TO_SIGMA, Level, median
 from hsidenoise.jobs.calibration.mending import REACH, mend
 from hsidenoise.jobs.calibration.white import White, sample_rows
 from hsidenoise.pipeline import Block
 from hsidenoise.threads import blocks
-from hsidenoise.wording import bands_text, counted, lines_text
+from hsidenoise.wording import bands_text, counted, lines_text, option
 
 # A live element's white is above its dark by this many standard errors, and by this share of its band's.
 MIN_ERRORS, MIN_SHARE_OF_BAND = 5, 0.005
@@ -27,13 +27,12 @@ def _widened(span: slice, margin: int, length: int) -> slice:
     return slice(max(span.start - margin, 0), min(span.stop + margin, length))
 
 
-class Calibrated(Reader):
+class Calibrated(Wrapper):
     """Missing values become NaN, and dead elements are filled in. With no white, it is raw − dark."""
 
     def __init__(self, raw: Reader, dark: Level | None, white: White | None, factor: PerBand) -> None:
-        self.raw, self.dark, self.white, self.factor = raw, dark, white, factor
-        self.name, self.format, self.shape, self.dtype = raw.name, raw.format, raw.shape, np.dtype("f4")
-        self.files, self.resident, self.block, self.masked = raw.files, raw.resident, raw.block, raw.masked
+        super().__init__(raw)
+        self.dark, self.white, self.factor, self.dtype = dark, white, factor, np.dtype("f4")
         self.is_frame = any(each.is_frame for each in (dark, white) if each)
         self.zero = stored_zero(raw.meta, raw.shape[2])
         self.unseen = white.unseen if white else np.zeros(raw.shape[1], bool)
@@ -73,7 +72,8 @@ class Calibrated(Reader):
             below = self.dark.reference.name if self.dark else "zero"
             raise HsiError(
                 f"the white reference {name} is not clearly above {below}. "
-                "Check that it saw the lit panel, and that --dark and --white are not swapped."
+                "Check that it saw the lit panel, "
+                f"and that {option('dark')} and {option('white')} are not swapped."
             )
         if count := int(dead[..., ~is_bad].sum()):
             amount = f"at least {count}" if white.is_frame else str(count)
@@ -83,7 +83,7 @@ class Calibrated(Reader):
             return self.meta
         warn(
             f"{name} is not clearly above the dark in most of {bands_text(np.flatnonzero(is_bad).tolist())}, "
-            "which is filled in and marked bad. --drop-bands leaves it out."
+            f"which is filled in and marked bad. {option('drop_bands', True)} leaves it out."
         )
         good = np.array(self.meta.good_bands or True) & ~is_bad
         return replace(self.meta, good_bands=tuple(good.tolist()))
@@ -110,7 +110,7 @@ class Calibrated(Reader):
             _widened(window[0], REACH * self.is_frame, self.shape[0]),
             _widened(window[1], REACH, self.shape[1]),
         )
-        block, response = Block.read(self.raw, outer), self._response(outer)
+        block, response = Block.read(self.source, outer), self._response(outer)
         with np.errstate(over="ignore"):
             values = ((block.floats() - self._dark(outer)) * (self.factor / response)).astype(np.float32)
         if (dead := np.isnan(response)).any():
@@ -132,6 +132,3 @@ class Calibrated(Reader):
         dead = np.isnan(self._response(window)) & np.array(self.meta.good_bands or True)
         dead &= dead.mean(2, keepdims=True) < 0.5
         return dead if dead.any() else None
-
-    def mask(self, window: Window) -> Array | None:
-        return self.raw.mask(window)

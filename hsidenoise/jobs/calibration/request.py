@@ -11,11 +11,11 @@ import numpy as np
 
 from hsidenoise.cube import PerBand, Window
 from hsidenoise.errors import HsiError, UsageError, warn
-from hsidenoise.io import MAX_REFLECTANCE, Reader, Selection, open_cube, read_reflectance
+from hsidenoise.io import MAX_REFLECTANCE, Reader, Selection, WatchedFile, open_cube, read_reflectance
 from hsidenoise.jobs.calibration.combine import Applied, calibrate
 from hsidenoise.jobs.calibration.levels import check_reference
 from hsidenoise.jobs.calibration.names import dark_of_white, references_of, usual_names
-from hsidenoise.wording import number_text
+from hsidenoise.wording import number_text, option
 
 
 def _panel(given: Any) -> Path | tuple[float, ...]:
@@ -28,7 +28,8 @@ def _panel(given: Any) -> Path | tuple[float, ...]:
         values = np.asarray(given, float).ravel()
     if not (len(values) and ((values > 0) & (values <= MAX_REFLECTANCE)).all()):
         raise UsageError(
-            "--white-reflectance takes a share such as 0.99, a percentage such as 99%, or a spectrum's file, "
+            f"{option('white_reflectance')} takes a share such as 0.99, a percentage such as 99%, "
+            "or a spectrum's file, "
             f"not {given if len(values) == 1 else 'these values'}."
         )
     return tuple(values.tolist())
@@ -56,16 +57,22 @@ class Calibration:
 
     def __post_init__(self) -> None:
         if self.white_window and (self.white or self.white_dark):
-            other = "--white" if self.white else "--white-dark"
-            raise UsageError(f"--white-window takes the white from the capture, so leave out {other}.")
+            other = option("white") if self.white else option("white_dark")
+            raise UsageError(
+                f"{option('white_window')} takes the white from the capture, so leave out {other}."
+            )
         if self.white_dark and not (self.find or (self.white and self.dark)):
             raise UsageError(
-                "--white-dark needs both other references. Add --dark and --white, or --calibrate."
+                f"{option('white_dark')} needs both other references. "
+                f"Add {option('dark')} and {option('white')}, or {option('calibrate', True)}."
             )
         if self.panel is not None:
             self.panel = _panel(self.panel)
             if not (self.white or self.white_window or self.find):
-                raise UsageError("--white-reflectance needs a white reference. Add --white or --calibrate.")
+                raise UsageError(
+                    f"{option('white_reflectance')} needs a white reference. "
+                    f"Add {option('white')} or {option('calibrate', True)}."
+                )
 
     @property
     def is_asked(self) -> bool:
@@ -86,7 +93,8 @@ class Calibration:
         if lacks_white and (lacks_dark or self.panel is not None or self.white_dark):
             raise HsiError(
                 f"{capture} has no {'references' if lacks_dark else 'white reference'} beside it. "
-                f"--calibrate looks for {usual_names(capture)}; name others with --dark and --white."
+                f"{option('calibrate', True)} looks for {usual_names(capture)}; "
+                f"name others with {option('dark')} and {option('white')}."
             )
         if lacks_dark or lacks_white:
             lack = (
@@ -94,7 +102,7 @@ class Calibration:
                 if lacks_dark
                 else "white reference, so it stays in counts"
             )
-            warn(f"{capture} has no {lack}. --calibrate looks for {usual_names(capture)}.")
+            warn(f"{capture} has no {lack}. {option('calibrate', True)} looks for {usual_names(capture)}.")
         return replace(self, dark=dark, white=white)
 
     def _reflectance(self, capture: Reader) -> PerBand:
@@ -126,8 +134,10 @@ class Calibration:
         if not self.is_asked:
             return Applied(capture)
         references = self._references(capture, selection, held, has_dark=bool(self.dark or dark_from))
+        spectrum = [WatchedFile(self.panel)] if isinstance(self.panel, Path) else []
         applied = calibrate(capture, dark_from, references, self.white_window, self._reflectance(capture))
-        applied.reader.files += (self.panel,) if isinstance(self.panel, Path) else ()
+        applied.reader.files += tuple(Path(each.name) for each in spectrum)
+        applied.reader.watch(*spectrum)
         if self.panel is None:
             return applied
         is_number = isinstance(self.panel, tuple) and len(self.panel) == 1

@@ -14,7 +14,7 @@ from hsidenoise.jobs.files import save
 from hsidenoise.models import MODELS
 from hsidenoise.pipeline import Block
 from hsidenoise.report import NOISY, Method
-from hsidenoise.wording import listed, shape_text
+from hsidenoise.wording import listed, option, shape_text
 
 SAME_VALUES = 1e-5  # relative; another machine may round the same noise differently
 
@@ -40,11 +40,12 @@ class CaseFolder:
     """The cubes of one case of noise, drawn with one seed."""
 
     path: Path
+    overwrite: bool
 
     @classmethod
-    def of(cls, root: Path, case: int, seed: int, seeds: Sequence[int]) -> "CaseFolder":
+    def of(cls, root: Path, case: int, seed: int, seeds: Sequence[int], overwrite: bool) -> "CaseFolder":
         folder = root / f"case{case}"
-        return cls(folder if len(seeds) == 1 else folder / f"seed{seed}")
+        return cls(folder if len(seeds) == 1 else folder / f"seed{seed}", overwrite)
 
     def _output(self, label: str) -> Output:
         return Output(self.path / (re.sub(r"[^\w.=+-]+", "_", label).lstrip(".") + ".tif"))
@@ -117,17 +118,15 @@ class CaseFolder:
                 return is_same
             old, new = _seed_of(saved), _seed_of(noisy)
         if old and old != new:
-            cause = f"another seed, {old} and not {new}. Pass --seed {old}"
+            cause = f"another seed, {old} and not {new}. Pass {option('seed', old)}"
         else:
             cause = "other noise options, or from another clean cube. Give the same ones"
         raise HsiError(
             f"{self.noisy} is not this run's noisy cube, so the results beside it cannot be scored. "
-            f"It was made with {cause}, or use another folder for --cubes."
+            f"It was made with {cause}, or use another folder for {option('cubes')}."
         )
 
-    def check(
-        self, noisy: Reader, methods: Sequence[Method], inputs: Sequence[Path], overwrite: bool
-    ) -> bool:
+    def check(self, noisy: Reader, methods: Sequence[Method], inputs: Sequence[Path]) -> bool:
         """Refuse, before any work, what is missing or in the way. Returns whether `noisy` is saved."""
         read, inputs = [each.model for each in methods if each.is_read], list(inputs)
         is_saved = self._holds(noisy, is_needed=bool(read))
@@ -141,8 +140,8 @@ class CaseFolder:
         with naming(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
         labels = [each.label for each in methods if not each.is_read] + ([] if is_saved else [NOISY])
-        check_outputs([self._output(label).target for label in labels], inputs, overwrite)
+        check_outputs([self._output(label).target for label in labels], inputs, self.overwrite)
         return is_saved
 
     def save(self, label: str, cube: Reader) -> None:
-        save(cube, self._output(label))
+        save(cube, self._output(label), self.overwrite)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hsidenoise.cube import whole
-from hsidenoise.errors import HsiError, explain
+from hsidenoise.errors import HsiError, explain, show_if_debugging, traceback_of
 from hsidenoise.io import ArrayCube, Reader, ScratchCube, scratch_folder, scratch_space, windows
 from hsidenoise.jobs.compare.cubes import CaseFolder
 from hsidenoise.jobs.evaluate import Reference
@@ -28,7 +28,7 @@ from hsidenoise.pipeline import (
 )
 from hsidenoise.report import NOISY, Comparison, Method, Trial, View
 from hsidenoise.simulation import Recipe
-from hsidenoise.wording import counted
+from hsidenoise.wording import counted, option
 
 
 class Experiment:
@@ -52,8 +52,8 @@ class Experiment:
         scene = plan.scene
         if len(plan.tiles) > 1:
             raise HsiError(
-                "--trace needs the cube in one tile. "
-                f"Pass --tile {max(scene.source.shape[:2])}, or give a crop."
+                f"{option('trace')} needs the cube in one tile. "
+                f"Pass {option('tile', max(scene.source.shape[:2]))}, or give a crop."
             )
         block = Block.read(scene.source, whole(scene.source.shape))
 
@@ -61,7 +61,9 @@ class Experiment:
             if step.estimate is None:
                 return
             if step.estimate.shape != (*scene.source.shape[:2], scene.live.sum()):
-                raise HsiError("--trace needs a cube without empty edges or repeated lines. Give a crop.")
+                raise HsiError(
+                    f"{option('trace')} needs a cube without empty edges or repeated lines. Give a crop."
+                )
             started = time.perf_counter()
             values = merge(
                 block,
@@ -158,6 +160,7 @@ class Experiment:
                 try:
                     yield self._run_trial(trial, noisy, folder, progress)
                 except Exception as error:
+                    show_if_debugging(traceback_of(error))
                     yield replace(trial, error=explain(error))
 
     def run(

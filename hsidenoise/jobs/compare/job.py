@@ -28,7 +28,7 @@ from hsidenoise.report import (
     trace_csv,
 )
 from hsidenoise.simulation import Recipe
-from hsidenoise.wording import counting_from, numbered
+from hsidenoise.wording import numbered, option, worded_for
 
 MAX_SEEDS = 1000
 PAGE_PIXELS, FIGURE_PIXELS = 1_500_000, 12_000_000  # in the pictures of all trials
@@ -58,7 +58,7 @@ def seeds_of(given: Any) -> list[int]:
     seeds = _listed_seeds(given)
     if not 0 < len(seeds) <= MAX_SEEDS or min(seeds) < 0:
         raise UsageError(
-            f"--seed takes a whole number of at least 0, or up to {MAX_SEEDS} of them, "
+            f"{option('seed')} takes a whole number of at least 0, or up to {MAX_SEEDS} of them, "
             f"such as 0-4, not {given!s:.60}."
         )
     return list(dict.fromkeys(seeds))
@@ -81,12 +81,13 @@ class CompareJob:
     overwrite: bool = False
 
     def __post_init__(self) -> None:
-        check_endings(self.reports, "--report", TABLE_ENDINGS)
+        check_endings(self.reports, "report", TABLE_ENDINGS)
         if (self.band is not None or self.pixel) and not self._has_pictures:
             raise UsageError(
-                "--band and --pixel choose what the pictures show. Add --figures, or --report FILE.html."
+                f"{option('band')} and {option('pixel')} choose what the pictures show. "
+                f"Add {option('figures')}, or {option('report', 'FILE.html')}."
             )
-        for name, folder in (("--cubes", self.cubes), ("--figures", self.figures)):
+        for name, folder in ((option("cubes"), self.cubes), (option("figures"), self.figures)):
             if folder and folder.exists() and not folder.is_dir():
                 raise HsiError(f"{folder} is a file. Give {name} a folder's name.")
 
@@ -111,10 +112,10 @@ class CompareJob:
         if band not in live:
             raise HsiError(
                 f"band {numbered(band)} of {clean.name} is not among those that are scored. Give another "
-                f"--band, such as {numbered(live[len(live) // 2])}."
+                f"{option('band')}, such as {numbered(live[len(live) // 2])}."
             )
         if self.pixel and np.isnan(spectrum(clean, *self.pixel)[live]).all():
-            raise HsiError(f"{clean.name} has no valid value at that pixel. Give another --pixel.")
+            raise HsiError(f"{clean.name} has no valid value at that pixel. Give another {option('pixel')}.")
         pixels = (PAGE_PIXELS if self._has_page else FIGURE_PIXELS) // trials
         return choose_view(
             clean, live, band, min(MAX_PICTURE_PIXELS, max(MIN_PICTURE_PIXELS, pixels)), self.pixel
@@ -129,7 +130,8 @@ class CompareJob:
         left_out = experiment.reference.skipped.values()
         if "not selected" in left_out and (self.cubes or any(each.function for each in methods)):
             warn(
-                "the bands outside --bands get no noise, so a method of your own sees their clean values, "
+                f"the bands outside {option('bands')} get no noise, "
+                "so a method of your own sees their clean values, "
                 "and our models do not. For a fair comparison, give a cube that has the chosen bands alone."
             )
         if self._has_pictures:
@@ -140,23 +142,25 @@ class CompareJob:
                 self.figures.mkdir(parents=True, exist_ok=True)
         if self.cubes:
             for case, seed in ((case, seed) for case in self.cases for seed in self.seeds):
-                folder = CaseFolder.of(self.cubes, case, seed, self.seeds)
-                is_saved = folder.check(
-                    experiment.noisy(self.cases[case], seed), methods, clean.files, self.overwrite
-                )
+                folder = CaseFolder.of(self.cubes, case, seed, self.seeds, self.overwrite)
+                is_saved = folder.check(experiment.noisy(self.cases[case], seed), methods, clean.files)
                 experiment.folders[case, seed] = folder, is_saved
         paths = [*self.reports, *filter(None, [self.trace_file]), *self._figure_paths().values()]
         check_outputs(paths, clean.files, self.overwrite)
         return experiment.run(self.cases, self.seeds, methods, swept)
 
-    @counting_from(1)
-    def save(self, result: Comparison) -> None:
-        if self.trace_file:
-            write_whole(self.trace_file, trace_csv(result))
+    @worded_for("command")
+    def _contents(self, result: Comparison) -> dict[Path, bytes]:
+        contents = {self.trace_file: trace_csv(result)} if self.trace_file else {}
         for path in self.reports:
             is_page = path.suffix.lower() == ".html"
-            write_whole(path, comparison_page(result) if is_page else comparison_content(path, result))
+            contents[path] = comparison_page(result) if is_page else comparison_content(path, result)
         for (case, name), path in self._figure_paths().items():
             from hsidenoise.report.manuscript import manuscript_figure  # which imports matplotlib
 
-            write_whole(path, manuscript_figure(result, case, name))
+            contents[path] = manuscript_figure(result, case, name)
+        return contents
+
+    def save(self, result: Comparison) -> None:
+        for path, content in self._contents(result).items():
+            write_whole(path, content, self.overwrite)

@@ -6,8 +6,9 @@ from typing import Any
 
 from hsidenoise.cube import Array
 from hsidenoise.errors import UsageError, warn
-from hsidenoise.models import MODELS, checked_parameters, flag
+from hsidenoise.models import MODELS, checked_parameters
 from hsidenoise.report import NOISY, Method
+from hsidenoise.wording import option
 
 _SWEEP_NAMES = {"alpha3": "alpha", "lambda": "lambda_s", "tau": "tau_n"}
 
@@ -45,7 +46,7 @@ def _method(name: str, model: str | Callable[[Array], Any], has_cubes: bool) -> 
     if not has_cubes or not model:
         raise UsageError(
             f"there is no model '{model}'. Choose from {', '.join(MODELS)}. "
-            "To score the results of another program, give their folder with --cubes."
+            f"To score the results of another program, give their folder with {option('cubes')}."
         )
     return Method(name, model, title=name, summary="read from a file", name=name, is_read=True)
 
@@ -63,11 +64,12 @@ def methods_of(models: Models, sweep: str | None, has_cubes: bool) -> tuple[list
     key = _SWEEP_NAMES.get(key.strip(), key.strip().replace("-", "_"))
     if not values or not any(key in _parameters_of(method) for method in plain):
         known = ", ".join(
-            dict.fromkeys(flag(each)[2:] for method in plain for each in _parameters_of(method))
+            dict.fromkeys(each.replace("_", "-") for method in plain for each in _parameters_of(method))
         )
+        advice = f"no parameters; add nonmfwtnn to {option('models')}"
         raise UsageError(
-            "--sweep takes a parameter and its values, such as c1=0.2,0.6. "
-            f"These models have: {known or 'no parameters; add nonmfwtnn to --models'}."
+            f"{option('sweep')} takes a parameter and its values, such as c1=0.2,0.6. "
+            f"These models have: {known or advice}."
         )
     found = []
     for method in plain:
@@ -75,7 +77,10 @@ def methods_of(models: Models, sweep: str | None, has_cubes: bool) -> tuple[list
             found.append(method)
             continue
         for value in dict.fromkeys(each.strip() for each in values.split(",")):
-            given, ending = checked_parameters(method.model, {key: value}), f" {flag(key)[2:]}={value}"
+            given, ending = (
+                checked_parameters(method.model, {key: value}),
+                f" {key.replace('_', '-')}={value}",
+            )
             names = {"label": method.label + ending, "title": method.title + ending}
             found.append(replace(method, **names, parameters=given, swept=float(value)))  # type: ignore[arg-type]
-    return found, flag(key)[2:]
+    return found, key.replace("_", "-")

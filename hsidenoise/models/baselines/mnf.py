@@ -27,6 +27,7 @@ from hsidenoise.noise import (
     level_in_flat_patches,
 )
 from hsidenoise.threads import Pool, blocks
+from hsidenoise.wording import option
 
 SQUARES, SQUARE_EDGE = 24, 56
 MAX_UNSHARED = 1.3  # of the variance that the other bands do not predict, over the bound
@@ -106,7 +107,9 @@ def _differences(sample: Sample) -> _Moments:
 def _total(parts: Iterable[_Moments]) -> _Moments:
     total = sum(parts, _NONE)
     if total.count < 2:
-        raise HsiError("the model mnf needs valid pixels that lie side by side. Use --model auto.")
+        raise HsiError(
+            f"the model mnf needs valid pixels that lie side by side. Use {option('model', 'auto')}."
+        )
     return total
 
 

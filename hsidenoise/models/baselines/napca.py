@@ -19,7 +19,7 @@ MIN_PIXELS_A_BAND = 1.5  # with fewer, a regression on all bands explains the no
 MIN_NEIGHBOURS = 2
 
 
-def _regression_noise(covariance: Array, pixels: int) -> Whitening:
+def regression_noise(covariance: Array, pixels: int) -> Whitening:
     """With few pixels, each band is regressed on the other bands of a run only."""
     width = max(int(pixels / MIN_PIXELS_A_BAND / 2), MIN_NEIGHBOURS + 1)
     bands, variances = len(covariance), []
@@ -46,7 +46,7 @@ def factors(covariance: Array, pixels: int, bound: Bound | None) -> tuple[Array,
     """
     kept = bound.kept if bound else np.ones(len(covariance), bool)
     inner = covariance[np.ix_(kept, kept)]
-    noise = (bound and bound.shared) or _regression_noise(inner, pixels)
+    noise = (bound and bound.shared) or regression_noise(inner, pixels)
     if bound:
         noise = replace(noise, sigma=np.sqrt(bound.in_bands(kept).capped(noise.sigma**2)))
     axes, weights, back = _weighted(inner, pixels, noise)

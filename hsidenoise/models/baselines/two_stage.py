@@ -10,6 +10,7 @@ from hsidenoise.errors import HsiError
 from hsidenoise.models.base import Problem, Solution
 from hsidenoise.models.baselines import tucker
 from hsidenoise.models.tensor import band_mode
+from hsidenoise.wording import option
 
 SPARSE = 2.5  # standard deviations from the low-rank part, past which a value is sparse noise
 MIN_BM4D_EDGE = 8
@@ -50,7 +51,7 @@ def bm4d(problem: Problem, **parameters: Any) -> Solution:
         import bm4d as package
     except OSError as error:
         raise HsiError(
-            f"the package bm4d does not load on this system ({error}). Choose another --model."
+            f"the package bm4d does not load on this system ({error}). Choose another {option('model')}."
         ) from error
     cube, sigma, solution = _without_sparse(problem, 0.1, parameters)
     profile = package.BM4DProfile()

@@ -8,7 +8,8 @@ import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray, PerBand
 from hsidenoise.models import Learnt
-from hsidenoise.noise import Bound, Findings, Stripes
+from hsidenoise.noise import Bound, Findings
+from hsidenoise.pipeline.settings import Settings
 from hsidenoise.pipeline.task.judge import Judgement
 from hsidenoise.pipeline.task.scaling import Scaling
 
@@ -17,17 +18,13 @@ from hsidenoise.pipeline.task.scaling import Scaling
 class Job:
     """What every tile of a scene is treated with."""
 
-    model: str
-    parameters: Mapping[str, Any]
-    sigma: float | None
+    settings: Settings  # as the user gave them
+    parameters: Mapping[str, Any]  # as the model is to use them
+    sigma: float | None  # as given or measured
     relative_sigma: PerBand | None = None
-    as_published: bool = False
     scaling: Scaling
     zero: PerBand  # the scaled value that stands for no light
     dtype: np.dtype[Any]
-    measure: bool
-    strength: float = 1.0
-    stripes: Stripes = "auto"
     uncertainty: bool = False
     fill: PerBand | None = None  # the spectrum of an undeclared margin
     masks_with_zero: bool = False

@@ -7,7 +7,6 @@ import numpy as np
 import scipy
 
 from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, PerBand
-from hsidenoise.models import MODELS
 from hsidenoise.noise import fill_gaps
 from hsidenoise.pipeline.fill import blank_areas, matches, zero_pixels
 from hsidenoise.pipeline.task.job import Job
@@ -21,7 +20,7 @@ ENORMOUS, BROAD_BANDS = 15, 7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Prepared:
+class PreparedTile:
     """`cube` is made of some rows, columns and bands of a tile, scaled, with stand-ins in its `gaps`."""
 
     cube: CubeArray
@@ -75,13 +74,13 @@ def _set_aside(
 
     The other values past the model's reach, as from a division by a dead element, are estimated.
     """
-    blank = blank_areas(values, absent)
+    blank = np.zeros(values.shape[:2], bool) if job.settings.is_table else blank_areas(values, absent)
     if job.fill is not None:
         blank |= matches(values, job.fill)
     if job.masks_with_zero:
         zero = zero_pixels(values, absent)
         blank |= zero & ~zero.all(0) & ~zero.all(1, keepdims=True)
-    reach = MAX_SCALED - 1 if MODELS[job.model].keeps_far_values else ENORMOUS
+    reach = MAX_SCALED - 1 if job.settings.method.keeps_far_values else ENORMOUS
     if not blank.any() and max(cube.max() - 0.5, 0.5 - cube.min()) < reach:
         return absent, None
     enormous = np.abs(cube - 0.5) >= reach
@@ -91,13 +90,17 @@ def _set_aside(
     return absent | enormous | untouched, untouched
 
 
-def prepare(job: Job, values: CubeArray, absent: CubeMask, bands: BandMask | None = None) -> Prepared | None:
+def prepare(
+    job: Job, values: CubeArray, absent: CubeMask, bands: BandMask | None = None
+) -> PreparedTile | None:
     """None if too little is left for the job's model. Without `bands`, those are taken that vary here."""
-    model, cube = MODELS[job.model], job.scaling.apply(values, absent)
+    model, cube = job.settings.method, job.scaling.apply(values, absent)
     missing, untouched = _set_aside(job, values, cube, absent)
     if missing.all():
         return None
-    lines, line_of = zip(*(distinct_lines(values, missing, axis) for axis in (0, 1)), strict=True)
+    lines = line_of = tuple(map(np.arange, values.shape[:2]))
+    if not job.settings.is_table:
+        lines, line_of = zip(*(distinct_lines(values, missing, axis) for axis in (0, 1)), strict=True)
     box: Any = ... if tuple(map(len, lines)) == values.shape[:2] else np.ix_(*lines)
     cube, gaps = cube[box], missing[box]
     counts = np.full(cube.shape[2], gaps[..., 0].size)
@@ -112,7 +115,7 @@ def prepare(job: Job, values: CubeArray, absent: CubeMask, bands: BandMask | Non
         cube, gaps = cube.compress(bands, 2), gaps.compress(bands, 2)
     if not model.keeps_far_values:
         clip_far_values(cube)
-    return Prepared(
+    return PreparedTile(
         cube=cube,
         gaps=gaps,
         bands=bands,

@@ -44,7 +44,7 @@ class SceneSampler:
 
     @property
     def stripes(self) -> Stripes:
-        return self.job.stripes
+        return self.job.settings.stripes
 
     @property
     def zero(self) -> PerBand:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Window
 from hsidenoise.errors import HsiError
-from hsidenoise.models import MODELS, Problem, Solution, Step, check_installed
+from hsidenoise.models import Problem, Solution, Step, check_installed
 from hsidenoise.noise import (
     Bound,
     Findings,
@@ -19,11 +19,12 @@ from hsidenoise.noise import (
 )
 from hsidenoise.pipeline.task.job import Job, Outcome, TileResult
 from hsidenoise.pipeline.task.judge import Judgement, judge
-from hsidenoise.pipeline.task.prepare import Prepared, prepare
+from hsidenoise.pipeline.task.prepare import PreparedTile, prepare
 from hsidenoise.pipeline.task.scaling import Scaling
 from hsidenoise.pipeline.values import cast
 from hsidenoise.quality import most_changed
 from hsidenoise.threads import blocks, thread_pool
+from hsidenoise.wording import option
 
 ROUNDING_VARIANCE = 1 / 12
 
@@ -34,7 +35,7 @@ def _for_all_bands(values: Array, bands: BandMask) -> Array:
     return wide
 
 
-def _widened(found: Findings, tile: Prepared, absent: CubeMask) -> Findings:
+def _widened(found: Findings, tile: PreparedTile, absent: CubeMask) -> Findings:
     """Findings about some bands and lines of a tile, for all of them."""
     wide = {
         name: _for_all_bands(each, tile.bands) for name, each in vars(found).items() if name != "patterns"
@@ -48,7 +49,9 @@ def _widened(found: Findings, tile: Prepared, absent: CubeMask) -> Findings:
     return Findings(**wide, patterns=patterns)
 
 
-def _bound(job: Job, tile: Prepared) -> Bound | None:
+def _bound(job: Job, tile: PreparedTile) -> Bound | None:
+    if job.settings.is_table:
+        return None
     if job.bound and job.bounded is not None and np.array_equal(job.bounded, tile.bands):
         return job.bound
     return noise_bound(tile.cube, tile.gaps)
@@ -56,11 +59,14 @@ def _bound(job: Job, tile: Prepared) -> Bound | None:
 
 def _solve(job: Job, problem: Problem) -> Solution:
     """The model's solution, with the findings and the random noise that the job needs and it lacks."""
-    solution = MODELS[job.model].load()(problem, **job.parameters)
+    solution = job.settings.method.load()(problem, **job.parameters)
     if not np.isfinite(solution.cube).all():
-        raise HsiError(f"the model {job.model} diverged. Try its default parameters, or another --model.")
+        raise HsiError(
+            f"the model {job.settings.model} diverged. "
+            f"Try its default parameters, or another {option('model')}."
+        )
     signal = solution.cube if problem.wants_random and solution.random is None else None
-    if signal is None and (solution.findings or not job.measure):
+    if signal is None and (solution.findings or not job.settings.measure):
         return solution
     if signal is None and job.sampled:
         missing = np.zeros(problem.cube.shape, bool) if problem.missing is None else problem.missing
@@ -72,7 +78,7 @@ def _solve(job: Job, problem: Problem) -> Solution:
 
 
 def _spread(
-    part: CubeArray, tile: Prepared, convert: Callable[[CubeArray], CubeArray], target: CubeArray
+    part: CubeArray, tile: PreparedTile, convert: Callable[[CubeArray], CubeArray], target: CubeArray
 ) -> None:
     """Write `part`, which is shaped like the prepared cube, to its places in the whole tile."""
     rows, columns = tile.line_of
@@ -91,8 +97,8 @@ def denoise_tile(
     on_step: Callable[[Step], None] = lambda step: None,
 ) -> TileResult:
     """`values` are the live bands of the scene in `window`."""
-    check_installed(job.model)
-    takes_all = MODELS[job.model].per_pixel and job.learnt
+    check_installed(job.settings.model)
+    takes_all = job.settings.method.per_pixel and job.learnt
     tile = prepare(job, values, absent, np.ones(values.shape[2], bool) if takes_all else None)
     uncertainty = np.full(values.shape, np.nan, np.float32) if job.uncertainty else None
     if not tile:
@@ -100,32 +106,34 @@ def denoise_tile(
         return TileResult(unchanged, Outcome(np.zeros(values.shape[2], int)), uncertainty)
 
     rows, columns = (span.start + lines for span, lines in zip(window, tile.lines, strict=True))
-    with thread_pool(threads, uses_scipy=not takes_all or job.measure or job.strength < 1) as pool:
+    with thread_pool(
+        threads, uses_scipy=not takes_all or job.settings.measure or job.settings.strength < 1
+    ) as pool:
         problem = Problem(
             tile.cube,
             tile.gaps if tile.gaps.any() else None,
             sigma=job.sigma or 0.0,
             relative_sigma=None if job.relative_sigma is None else job.relative_sigma[tile.bands],
-            as_published=job.as_published,
+            as_published=job.settings.as_published,
             pool=pool,
             on_step=on_step,
             learnt=job.learnt and job.learnt.for_tile(rows, columns, tile.bands),
             bound=_bound(job, tile),
-            stripes=job.stripes,
+            stripes=job.settings.stripes,
             zero=job.zero[tile.bands],
-            wants_random=job.strength < 1,
+            wants_random=job.settings.strength < 1,
             wants_variance=job.uncertainty,
         )
         solution = _solve(job, problem)
         rounding = ROUNDING_VARIANCE if job.dtype.kind != "f" else 0
         judged = judge(
-            problem, solution, tile.gaps, job.strength, rounding / job.scaling.span[tile.bands] ** 2
+            problem, solution, tile.gaps, job.settings.strength, rounding / job.scaling.span[tile.bands] ** 2
         )
     changed = None
     if solution.findings and judged.removed.any():
         changed = most_changed(tile.cube, solution.cube, tile.gaps, np.sqrt(judged.removed))
         changed[:, 0], changed[:, 1] = rows[changed[:, 0].astype(int)], columns[changed[:, 1].astype(int)]
-    cube, variance, kept = solution.cube, solution.variance, np.float32(1 - job.strength)
+    cube, variance, kept = solution.cube, solution.variance, np.float32(1 - job.settings.strength)
     if kept and solution.random is not None and solution.findings:
         cube += kept * solution.random
         if variance is not None:

@@ -63,6 +63,11 @@ def cut(rows: int, columns: int, edges: tuple[int, int], overlap: int = OVERLAP)
     ]
 
 
+def smallest_edges(rows: int, columns: int, tile: int | None) -> tuple[int, int]:
+    """Those of a `tile` that the user asked for, or else the least that we would choose."""
+    return min(rows, tile or MIN_EDGE), min(columns, tile or MIN_EDGE)
+
+
 def strip_edges(rows: int, columns: int, max_pixels: int) -> tuple[int, int]:
     """For a model that needs no neighbours: whole rows, which files store together."""
     pixels = min(max_pixels, STRIP_PIXELS)

@@ -1,8 +1,8 @@
 """Finished tiles, kept until they are blended. On disk, they also let a run resume."""
 
 import json
-import os
 import shutil
+import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -11,12 +11,18 @@ import numpy as np
 
 from hsidenoise.cube import Array, Window
 from hsidenoise.errors import HsiError, warn
+from hsidenoise.io import flush_to_disk
 from hsidenoise.pipeline.task import Outcome, TileResult
 from hsidenoise.pipeline.tiling.record import load_record, save_record
+from hsidenoise.wording import option
 
 Layer = Literal["values", "uncertainty"]
 LEARNT = "learnt.record"
 VERSION = "version of hsidenoise"  # a key of a run's identity
+
+
+def _checksum(values: Array) -> int:
+    return zlib.crc32(values.data, zlib.crc32(repr((values.shape, values.dtype.str)).encode()))
 
 
 class MemoryStore:
@@ -49,7 +55,7 @@ class DiskStore:
         try:
             manifest = json.loads((folder / "run.json").read_text())
             earlier, (height, width) = manifest["identity"], manifest["edges"]
-        except (OSError, ValueError, KeyError):
+        except (OSError, ValueError, KeyError, TypeError):
             shutil.rmtree(folder, ignore_errors=True)
             return None
         if earlier.get(VERSION) != identity[VERSION]:
@@ -63,7 +69,7 @@ class DiskStore:
         ]:
             raise HsiError(
                 f"cannot resume: the {changed[0]} changed since the unfinished run. "
-                "Undo that, or leave out --resume to start again."
+                f"Undo that, or leave out {option('resume', True)} to start again."
             )
         return height, width
 
@@ -72,8 +78,7 @@ class DiskStore:
         try:
             with partial.open("wb") as file:
                 write(file)
-                file.flush()
-                os.fsync(file.fileno())
+                flush_to_disk(file)
             partial.replace(self.folder / name)
         finally:
             partial.unlink(missing_ok=True)
@@ -95,20 +100,44 @@ class DiskStore:
             self._save("run.json", lambda file: file.write(json.dumps(self.manifest).encode()))
         if self.learnt and not (self.folder / LEARNT).exists():
             self._save(LEARNT, lambda file: save_record(file, self.learnt))
-        self._save_array(f"{number}.values.npy", result.values)
-        if result.uncertainty is not None:
-            self._save_array(f"{number}.uncertainty.npy", result.uncertainty)
-        self._save(f"{number}.npz", lambda file: save_record(file, result.outcome))
+        layers = {"values": result.values, "uncertainty": result.uncertainty}
+        checksums = []
+        for layer, values in layers.items():
+            if values is not None:
+                self._save_array(name := f"{number}.{layer}.npy", values)
+                checksums.append((name, _checksum(values)))
+        # This file comes last, and vouches for the others. As a ZIP file it has checksums of its own.
+        self._save(f"{number}.npz", lambda file: save_record(file, (result.outcome, checksums)))
 
     def read(self, number: int, layer: Layer, part: Window) -> Array:
         return np.array(np.load(self.folder / f"{number}.{layer}.npy", mmap_mode="r")[part])
 
     def outcome(self, number: int) -> Outcome:
-        return load_record(self.folder / f"{number}.npz")
+        return load_record(self.folder / f"{number}.npz")[0]
 
     def earlier_learnt(self) -> Any:
         """What the model of the unfinished run learnt from the scene, if anything."""
-        return load_record(path) if (path := self.folder / LEARNT).exists() else None
+        try:
+            return load_record(self.folder / LEARNT)
+        except Exception:  # it is missing or damaged, and is learnt again
+            (self.folder / LEARNT).unlink(missing_ok=True)
+            return None
+
+    def _is_sound(self, record: Path) -> bool:
+        try:
+            return all(
+                name.startswith(f"{record.stem}.") and _checksum(np.load(self.folder / name)) == checksum
+                for name, checksum in load_record(record)[1]
+            )
+        except Exception:  # a damaged file can make NumPy and zipfile raise almost anything
+            return False
+
+    def forget_damaged(self) -> int:
+        """Forget the tiles whose files are not as they were written, and count them."""
+        damaged = [path for path in self.folder.glob("*.npz") if not self._is_sound(path)]
+        for path in damaged:
+            path.unlink()
+        return len(damaged)
 
     def forget_lacking(self, *, findings: bool, uncertainty: bool) -> int:
         """Forget the tiles that were solved without what is needed now, and count them."""
@@ -116,7 +145,7 @@ class DiskStore:
             path
             for path in self.folder.glob("*.npz")
             if (uncertainty and not path.with_suffix(".uncertainty.npy").exists())
-            or (findings and (outcome := load_record(path)).counts.any() and not outcome.findings)
+            or (findings and (outcome := load_record(path)[0]).counts.any() and not outcome.findings)
         ]
         for path in lacking:
             path.unlink()

@@ -8,7 +8,7 @@ import numpy as np
 
 from hsidenoise.cube import Metadata, Shape
 from hsidenoise.io import Reader
-from hsidenoise.pipeline import RunRecord
+from hsidenoise.pipeline import RunRecord, verdict_in
 from hsidenoise.report import figures, page
 from hsidenoise.report.review import stills
 from hsidenoise.report.review.bands import (
@@ -24,7 +24,7 @@ from hsidenoise.report.review.footprint import Grid
 from hsidenoise.report.review.packing import LINEAR_CODES
 from hsidenoise.report.review.samples import Cubes
 from hsidenoise.report.text import encoded
-from hsidenoise.report.verdict import LIMITS, percent, verdict_of
+from hsidenoise.report.verdict import LIMITS, percent, verdict_points
 from hsidenoise.wording import counted, parameter_text, shape_text
 
 MAX_BYTES = 14_500_000
@@ -37,8 +37,12 @@ def _asset(name: str) -> str:
 
 
 def _verdict(record: RunRecord) -> str:
-    verdict = verdict_of(record)
-    parts = page.heading(verdict.headline), page.bullets(verdict.points), page.paragraph(LIMITS, note=True)
+    verdict = verdict_in(record.summary)
+    parts = (
+        page.heading(verdict.headline),
+        page.bullets(verdict_points(record)),
+        page.paragraph(LIMITS, note=True),
+    )
     return f'<section id="verdict" class="{verdict.level}">{"".join(parts)}</section>'
 
 
@@ -66,7 +70,11 @@ def _run(record: RunRecord, source: Reader, result: Reader) -> str:
         "model": summary.model,
         **{key: parameter_text(value) for key, value in summary.parameters.items() if value is not None},
         "mean σ": f"{summary.sigma:.3g} of a band's range" if summary.sigma else "not measured",
-        **({} if record.mean_gain is None else {"mean gain": f"about {record.mean_gain:.1f} dB"}),
+        **(
+            {}
+            if record.summary.mean_gain_db is None
+            else {"mean gain": f"about {record.summary.mean_gain_db:.1f} dB"}
+        ),
         f"bands {record.fate_of_skipped}": record.skipped_in_words or "none",
         **({"gaps filled": counted(record.filled, "value")} if record.filled else {}),
         "tiles": str(summary.tiles),

@@ -12,7 +12,7 @@ from hsidenoise.cube import Array, extent
 from hsidenoise.report.review.bands import Bands
 from hsidenoise.report.review.footprint import MAX_EDGE, Footprint, Grid, find_footprint, overview_grid
 from hsidenoise.report.review.packing import COARSE, FINE, pack
-from hsidenoise.report.review.samples import Choice, Cubes, Sample
+from hsidenoise.report.review.samples import Choice, Cubes, Values
 
 # A coarse value of all three layers takes two or three characters, and a fine one about five.
 FINE_VALUES, WHOLE_VALUES = 2_200_000, 5_500_000
@@ -24,7 +24,7 @@ FULL_BYTES, MIN_SHARE = 200_000_000, 0.1  # of memory for all those values, and 
 
 @dataclass(frozen=True)
 class Part:
-    sample: Sample
+    sample: Values
     packed: dict[str, Any]
     size: int  # characters
 
@@ -39,12 +39,12 @@ class Excerpt:
     profiles: list[Array]  # the mean of each column of the first band, before and after
 
 
-def _part(sample: Sample, levels: int) -> Part:
+def _part(sample: Values, levels: int) -> Part:
     packed = pack(sample, levels)
     return Part(sample, packed, len(json.dumps(packed)))
 
 
-def _fitted(sample: Sample, room: float, smaller: Callable[[Choice, float], Choice]) -> Part:
+def _fitted(sample: Values, room: float, smaller: Callable[[Choice, float], Choice]) -> Part:
     """`smaller` keeps about a given share of a choice."""
     part = _part(sample, COARSE)
     while part.size > room:

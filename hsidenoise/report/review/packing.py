@@ -21,7 +21,7 @@ import numpy as np
 from hsidenoise.cube import Array
 from hsidenoise.report.review import stretch
 from hsidenoise.report.review.footprint import Grid
-from hsidenoise.report.review.samples import LARGEST, Sample
+from hsidenoise.report.review.samples import LARGEST, Values
 
 LINEAR_CODES = 65536
 MAX_GAIN = 4  # which keeps every word within 32 bits
@@ -38,7 +38,7 @@ def _step(limits: Iterable[float], is_integer: bool) -> float:
     return max(2.0 ** math.floor(math.log2(limit)), 1 if is_integer else 1 / LARGEST)
 
 
-def _results(sample: Sample, levels: int) -> Iterator[_Band]:
+def _results(sample: Values, levels: int) -> Iterator[_Band]:
     for band, values in enumerate(sample.result):
         low, high = stretch.result_stretch(values)
         limits = [
@@ -50,7 +50,7 @@ def _results(sample: Sample, levels: int) -> Iterator[_Band]:
         yield values, _step(limits, sample.is_integer), (low, high)
 
 
-def _removals(sample: Sample, levels: int) -> Iterator[_Band]:
+def _removals(sample: Values, levels: int) -> Iterator[_Band]:
     for values in sample.removed:
         low, high = stretch.removed_stretch(values)
         yield values, _step([high / stretch.REMOVED_SIGMAS / levels], sample.is_integer), (low, high)
@@ -92,7 +92,7 @@ def _layer(bands: Iterable[_Band], shape: tuple[int, ...]) -> str:
     return base64.b64encode(b"".join([*parts, packer.flush()])).decode()
 
 
-def pack(sample: Sample, levels: int) -> dict[str, Any]:
+def pack(sample: Values, levels: int) -> dict[str, Any]:
     where, shape = sample.choice.where, sample.result.shape
     packed: dict[str, Any] = {"bands": sample.choice.bands.tolist(), "count": shape[1]}
     packed["integers"] = sample.is_integer

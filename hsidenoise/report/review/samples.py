@@ -27,7 +27,7 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Sample:
+class Values:
     """The arrays are bands × pixels, with NaN for what is missing."""
 
     choice: Choice
@@ -36,7 +36,7 @@ class Sample:
     error: Array | None
     is_integer: bool
 
-    def narrowed(self, choice: Choice) -> "Sample":
+    def narrowed(self, choice: Choice) -> "Values":
         """To some of its bands and pixels."""
         held, wanted = (rows << 32 | columns for rows, columns in (self.choice.pixels(), choice.pixels()))
         at = np.ix_(np.searchsorted(self.choice.bands, choice.bands), np.searchsorted(held, wanted))
@@ -50,7 +50,7 @@ class Cubes:
     result: Reader
     uncertainty: Reader | None
 
-    def sample(self, choices: Sequence[Choice], box: Window, band: int) -> tuple[list[Sample], list[Array]]:
+    def sample(self, choices: Sequence[Choice], box: Window, band: int) -> tuple[list[Values], list[Array]]:
         """Also the mean of each column of `band`, before and after. Nothing outside `box` is needed."""
         dtype = np.result_type(self.source.dtype, self.result.dtype, np.float32)
         inputs, results = ([_Values(each, dtype) for each in choices] for _ in range(2))
@@ -76,7 +76,7 @@ class Cubes:
                 removed -= result
             removed.clip(np.finfo(dtype).min, np.finfo(dtype).max, out=removed)
             error = errors[number].values if errors else None
-            samples.append(Sample(choice, result, removed, error, is_integer))
+            samples.append(Values(choice, result, removed, error, is_integer))
         return samples, [each.means() for each in means]
 
 

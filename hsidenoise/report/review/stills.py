@@ -11,7 +11,7 @@ from hsidenoise.report.plots import Line
 from hsidenoise.report.review import stretch
 from hsidenoise.report.review.bands import Bands
 from hsidenoise.report.review.footprint import Grid
-from hsidenoise.report.review.samples import Sample
+from hsidenoise.report.review.samples import Values
 
 # Colours at even intervals of a scale, from its low end to its high one.
 GREYS = ((0, 0, 0), (255, 255, 255))
@@ -35,7 +35,7 @@ def _picture(
     return page.figure(caption, f'<div class="frame" style="--aspect:{grid.aspect:.4f}">{image}</div>')
 
 
-def pictures(sample: Sample, band: int) -> str:
+def pictures(sample: Values, band: int) -> str:
     grid, number = sample.choice.where, np.searchsorted(sample.choice.bands, band)
     assert isinstance(grid, Grid)
     result, removed = sample.result[number].astype(float), sample.removed[number].astype(float)
@@ -51,7 +51,7 @@ def pictures(sample: Sample, band: int) -> str:
     return page.grid("stills", html)
 
 
-def central_pixel(sample: Sample, band: int) -> int:
+def central_pixel(sample: Values, band: int) -> int:
     """The number of the sample's pixel that has a value and lies nearest the middle."""
     pixels = sample.choice.pixels()
     distances = np.square(pixels - pixels.mean(1, keepdims=True)).sum(0)
@@ -59,7 +59,7 @@ def central_pixel(sample: Sample, band: int) -> int:
     return int(np.where(missing, np.inf, distances).argmin())
 
 
-def spectrum_chart(sample: Sample, pixel: int, bands: Bands) -> str:
+def spectrum_chart(sample: Values, pixel: int, bands: Bands) -> str:
     row, column = sample.choice.pixels()[:, pixel] + 1
     result = sample.result[:, pixel].astype(float)
     lines = [bands.line("Before", result + sample.removed[:, pixel], "noisy"), bands.line("After", result)]

@@ -1,0 +1,215 @@
+"""The options of `denoise`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from hsidenoise.models import DEFAULT_MODEL, MODELS, RECOMMENDED
+from hsidenoise.options.declaration import (
+    CALIBRATION,
+    INPUT,
+    OUTPUT,
+    PARAMETERS,
+    RESOURCES,
+    SCRIPTS,
+    Option,
+    Table,
+    declared_in,
+    switch,
+)
+from hsidenoise.options.shared import SHARED, SharedOptions
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, DTypeLike
+
+    from hsidenoise.options.types import PathLike, Paths, Source, WindowLike
+
+_MODELS = (
+    f"The default is {DEFAULT_MODEL}.\n\n"
+    + "".join(f"{name}: {MODELS[name].summary}.\n\n" for name in RECOMMENDED)
+    + f"For comparisons only: {', '.join(name for name in MODELS if name not in RECOMMENDED)}."
+)
+
+
+def _parameter(help: str, metavar: str = "X", typed: type = float) -> Option:
+    return Option(help, PARAMETERS, metavar, typed)
+
+
+class Options(SharedOptions, total=False):
+    """The keywords that `denoise`, `denoise_file` and `denoise_folder` all take."""
+
+    model: Annotated[str, Option(_MODELS, None, "NAME", default=DEFAULT_MODEL)]
+    strength: Annotated[
+        float,
+        Option(
+            "The share of the random noise to remove, from 0 to 1; by default all. Stripes, impulses and "
+            "dead lines are always removed in full. Use about 0.7 before ACE or a matched filter.",
+            None,
+            "S",
+            float,
+            default=1.0,
+        ),
+    ]
+    stripes: Annotated[
+        str | float,
+        Option(
+            "Which way the detector's lines run: columns, rows, or degrees clockwise from the rows. Lines of "
+            "any other direction stay, and with none all do. The default, auto, goes by the data.",
+            None,
+            "WHICH",
+            default="auto",
+        ),
+    ]
+    mask: Annotated[
+        "Source | None",
+        Option(
+            "A one-band raster or array of the scene's size. Its non-zero pixels, such as clouds, get no "
+            "weight and come back unchanged.",
+            INPUT,
+            "FILE",
+            Path,
+        ),
+    ]
+    dark: Annotated[
+        "Source | None", Option("A dark reference, which is taken off.", CALIBRATION, "FILE", Path)
+    ]
+    white: Annotated[
+        "Source | None",
+        Option(
+            "A white reference. The output is (raw − dark) / (white − dark), as float32.",
+            CALIBRATION,
+            "FILE",
+            Path,
+        ),
+    ]
+    white_dark: Annotated[
+        "Source | None",
+        Option(
+            "The white's own dark. By default, its WHITEDARKREF or else {dark}.", CALIBRATION, "FILE", Path
+        ),
+    ]
+    white_window: Annotated[
+        "WindowLike | None",
+        Option("Take the white from a panel in this part of the scene.", CALIBRATION, "ROWS,COLUMNS"),
+    ]
+    white_reflectance: Annotated[
+        "ArrayLike | PathLike | None",
+        Option("The white panel's reflectance, such as 0.99, or its spectrum's file.", CALIBRATION, "R|FILE"),
+    ]
+    calibrate: Annotated[
+        bool,
+        switch(
+            "Use each capture's dark lines, and the references beside it: DARKREF_NAME and WHITEREF_NAME, or "
+            "darkReference and whiteReference.",
+            CALIBRATION,
+        ),
+    ]
+    drop_bands: Annotated[bool, switch("Leave the bands that are not denoised out of the output.", OUTPUT)]
+    fill_gaps: Annotated[bool, switch("Write an estimate where a pixel lacks some of its bands.", OUTPUT)]
+    report: Annotated[
+        "Paths",
+        Option(
+            "Write each band's noise as .json or .csv, or a page with pictures as .html. May be repeated.",
+            OUTPUT,
+            "FILE",
+            list[Path],
+            python_help=(
+                "A path, or a list of them, for each band's noise as .json or .csv, "
+                "or a page with pictures as .html."
+            ),
+        ),
+    ]
+    reports: Annotated["Paths", Option("Another name for {report}.", OUTPUT, is_flag=False)]
+    residual: Annotated[
+        "PathLike | None", Option("Also write the removed noise as a cube.", OUTPUT, "FILE", Path)
+    ]
+    uncertainty: Annotated[
+        "PathLike | None", Option("Also write each value's standard error as a cube.", OUTPUT, "FILE", Path)
+    ]
+    dtype: Annotated[
+        "DTypeLike | None",
+        Option("The output's type, such as float32. By default, the input's.", OUTPUT, "T"),
+    ]
+    scheduler: Annotated[
+        str | None, Option("Run on the Dask cluster with this scheduler.", RESOURCES, "ADDRESS")
+    ]
+    sigma: Annotated[
+        float | None,
+        _parameter(
+            "The Gaussian standard deviation of every band, as a share of its range. Measured if not given.",
+            "S",
+        ),
+    ]
+    alpha: Annotated[
+        "float | ArrayLike",
+        _parameter("α: the weights of rows, columns and bands (1,1,0.2), or the last alone.", "A", str),
+    ]
+    lambda_s: Annotated[
+        float,
+        _parameter(
+            "λ: the weight of sparse noise, before scaling for size (0.011, or more where impulses are few)."
+        ),
+    ]
+    tau_n: Annotated[
+        float,
+        _parameter("τ·σ: the weight of Gaussian noise (0.0001, or to suit the tile where impulses are few)."),
+    ]
+    c1: Annotated[float, _parameter("C1: the adaptive part of the frequency weights (0.6).")]
+    c2: Annotated[float, _parameter("C2: their constant part (0.6).")]
+    eps: Annotated[float, _parameter("ε in the penalty log(x + ε) (80).")]
+    beta: Annotated[float, _parameter("β: the first ADMM penalty (0.0001).")]
+    tol: Annotated[
+        float,
+        _parameter(
+            "Stop when a step changes the cube by less than this share (0.001, or less in weak noise)."
+        ),
+    ]
+    max_iter: Annotated[int, _parameter("The most steps to take (80).", "N", int)]
+    rank: Annotated[
+        int | None,
+        _parameter("The spectral rank of mnf, lrmr, lrtdtv and lrta, or the values pstnn spares.", "N", int),
+    ]
+    weights: Annotated[
+        "ArrayLike", _parameter("ftnn's weights, from the lowest frequency to the highest.", "LIST", str)
+    ]
+
+
+_ALL = declared_in(Options)
+SHARED_BY_FUNCTIONS = (
+    "model",
+    "strength",
+    "stripes",
+    *(name for name in _ALL if name not in ("model", "strength", "stripes")),
+)
+MODEL_PARAMETERS = {name for model in MODELS.values() for name in model.defaults}
+
+# With those that only the command or some of the functions have.
+DENOISE: Table = {name: _ALL[name] for name in SHARED_BY_FUNCTIONS} | {
+    "recursive": switch("Look in subfolders too.", INPUT, other_flags=("-r",)),
+    "exclude": Option(
+        "Leave out the files and subfolders that match, such as '*_test.*'. May be repeated.",
+        INPUT,
+        "GLOB",
+        list[str],
+        python_help='Patterns for the files and subfolders to leave out, such as ``["*_test.*"]``.',
+    ),
+    "format": SHARED["format"],
+    "quiet": SHARED["quiet"],
+    "json": switch("Print a JSON list with a summary of each cube, and its verdict.", SCRIPTS),
+    "summary": Option(
+        "Write a CSV table with a row for each input: its verdict, noise, gain, findings and any error.",
+        SCRIPTS,
+        "FILE.csv",
+        Path,
+    ),
+    "fail_on": Option(
+        "Exit with 3 if any cube's verdict is this or worse. The outputs are still written.",
+        SCRIPTS,
+        "caution|failed",
+    ),
+    "resume": switch("Go on from finished tiles, and skip finished files.", RESOURCES),
+    "return_uncertainty": switch(
+        "Also return each value's standard error as float32, with NaN where there is none.", is_flag=False
+    ),
+    "full_output": switch("Return a `Denoised`, which has the metadata and a `Summary` too.", is_flag=False),
+}
+DEFAULTS = {name: each.default for name, each in DENOISE.items()}
