@@ -32,6 +32,13 @@ def sample(name="clean"):
         return file.read().transpose(1, 2, 0).astype(float)
 
 
+def without_own_noise(cube, rank=4):
+    """A real cube's leading components, each band spanning 0 to 1."""
+    centred = cube - cube.mean((0, 1))
+    basis = np.linalg.svd(centred.reshape(-1, cube.shape[2]), full_matrices=False)[2][:rank]
+    return unit(centred @ basis.T @ basis)
+
+
 def degrade(clean, sigma, share=0.0, clip=True, seed=1):
     rng = np.random.default_rng(seed)
     noisy = clean + sigma * rng.standard_normal(clean.shape)

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from marks import may_warn
-from scenes import degrade, rms, sample, unit
+from scenes import degrade, psnr, rms, sample, without_own_noise
 
 import hsidenoise
 
-CLEAN = unit(sample()[:40, :36, ::5])
+CLEAN = without_own_noise(sample()[:40, :36, ::5])
 NOISY = degrade(CLEAN, 0.02, clip=False)
 HARMFUL = "--model mnf --rank 1"
 pytestmark = may_warn("lost detail", "earlier run")
@@ -88,7 +88,7 @@ def test_a_folders_table_has_every_input_also_after_a_rerun(cli):
     first = table("out/all.csv")
     assert [first[name]["verdict"] for name in ("=b", "a", "c")] == ["passed", "passed", ""]
     assert "striped columns" in first["=b"]["findings"] and "not a GeoTIFF" in first["c"]["error"]
-    true_gain = 20 * np.log10(rms(NOISY - CLEAN) / rms(hsidenoise.read("out/a.tif").data - CLEAN))
+    true_gain = psnr(CLEAN, hsidenoise.read("out/a.tif").data) - psnr(CLEAN, NOISY)  # the bands' mean
     assert float(first["a"]["gain_db"]) == pytest.approx(true_gain, abs=2)
     assert float(first["a"]["noise"]) == pytest.approx(0.02, rel=0.15)
     said = json.loads(cli(f"{line} --json", code=1).out)
