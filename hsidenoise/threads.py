@@ -1,11 +1,13 @@
 """A thread pool for NumPy work that keeps BLAS's own threads out of the way."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -72,6 +74,14 @@ class Pool:
         return results
 
 
+@lru_cache(maxsize=1)
+def _loaded_libraries(modules: int) -> Any:
+    """Looking for them takes longer than a fixed filter does on one line, so it waits for more `modules`."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 class _SerialBlas:
     """The limit is the whole process's, so it lasts from the first pool's opening to the last's close."""
 
@@ -81,14 +91,12 @@ class _SerialBlas:
 
     @contextmanager
     def held(self, uses_scipy: bool) -> Iterator[None]:
-        from threadpoolctl import threadpool_limits
-
         if uses_scipy:
             # Its BLAS must be loaded before it can be limited, and threads should not race to load the rest.
             from scipy import fft, linalg, ndimage, special  # noqa: F401
         with self.lock:
             if not self.users or (uses_scipy and not self.covers_scipy):
-                self.limits.enter_context(threadpool_limits(1))
+                self.limits.enter_context(_loaded_libraries(len(sys.modules)).limit(limits=1))
                 self.covers_scipy = uses_scipy
             self.users += 1
         try:

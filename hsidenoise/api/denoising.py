@@ -11,8 +11,8 @@ from hsidenoise.api.sources import Given, masked_like
 from hsidenoise.api.tables import Table
 from hsidenoise.cube import Array, Cube
 from hsidenoise.errors import UsageError
-from hsidenoise.io import check_is_scene
-from hsidenoise.jobs import denoise_in_memory
+from hsidenoise.io import ArrayCube, check_is_scene
+from hsidenoise.jobs import denoise_in_memory, filter_lines
 from hsidenoise.options import DENOISE, Options
 from hsidenoise.options.types import Source
 from hsidenoise.pipeline import Summary, cluster_at
@@ -120,6 +120,17 @@ def denoise(
         raise UsageError("calibrate looks for references beside a file. With an array, pass dark and white.")
     with Given.open(cube, selection) as given:
         request = request_of(chosen, given.axes, return_uncertainty=return_uncertainty, is_table=bool(table))
+        is_plain = options.keys() <= {"model", "sensor", "axes", "threads"} and not (
+            full_output or return_uncertainty
+        )
+        if (
+            is_plain
+            and request.sensor
+            and request.settings.has_fixed_filter
+            and isinstance(given.reader, ArrayCube)
+            and (lines := filter_lines(given.reader, request.sensor)) is not None
+        ):
+            return given.like(lines, None)
         with (
             cluster_at(options.get("scheduler")) as cluster,
             show_progress(not options.get("progress")) as shown,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+from hsidenoise.api.sensors import sensor_of
 from hsidenoise.api.sources import mask_of, path_of, paths_of, reference_of, selection_of, window_of
 from hsidenoise.errors import UsageError
 from hsidenoise.io import Selection
@@ -56,13 +57,14 @@ def request_of(
     """
     _check_keywords(given)
     options, selection = DEFAULTS | dict(given), selection_in(given)
-    reports = paths_of(options["report"], options["reports"])
+    reports, sensor = paths_of(options["report"], options["reports"]), sensor_of(options["sensor"])
     converted: dict[str, Any] = {
         "parameters": {name: options[name] for name in given if name in MODEL_PARAMETERS},
         "bands": BandChoice(options["bands"], options["include_bad_bands"]),
         "uncertainty": return_uncertainty or options["uncertainty"] is not None,
         "measure": measure or bool(reports),
         "is_table": is_table,
+        "sensor_digest": sensor and sensor.digest,
     }
     return Request(
         settings=Settings(**_named_like_fields(Settings, options) | converted),
@@ -74,6 +76,8 @@ def request_of(
             find=options["calibrate"],
         ),
         mask=mask_of(options["mask"]),
+        sensor=sensor,
+        sensor_file=None if sensor is options["sensor"] else path_of(options["sensor"]),
         drop_bands=options["drop_bands"],
         residual=path_of(options["residual"]),
         uncertainty=path_of(options["uncertainty"]),

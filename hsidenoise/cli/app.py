@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from hsidenoise.cli import compare, denoise, evaluate, info, profile, simulate_noise
+from hsidenoise.cli import compare, denoise, evaluate, info, learn, profile, simulate_noise
 from hsidenoise.version import __version__
 
-COMMANDS = (denoise, info, evaluate, profile, simulate_noise, compare)
+COMMANDS = (denoise, learn, info, evaluate, profile, simulate_noise, compare)
 
 
 def _without_flag_types(parameters: list[Any]) -> list[Any]:

@@ -19,10 +19,11 @@ from hsidenoise.io.inputs import add_wavelengths, open_cube, with_named_waveleng
 from hsidenoise.io.masks import check_mask, mask_cube, open_mask
 from hsidenoise.io.memory import ArrayCube, ScratchCube
 from hsidenoise.io.output import Output
-from hsidenoise.io.parts import BandWriter, cropped, cropped_alike, cut_metadata, plan_of_bands
+from hsidenoise.io.parts import BandWriter, cropped, cropped_alike, cut_metadata, placed, plan_of_bands
 from hsidenoise.io.products import check_is_scene
 from hsidenoise.io.registry import WRITTEN, by_extension, named_format, output_format
 from hsidenoise.io.scratch import scratch_folder, scratch_space
+from hsidenoise.io.sensor_file import is_sensor_file, read_sensor, sensor_bytes
 from hsidenoise.io.staging import (
     Stage,
     check_outputs,
@@ -70,6 +71,7 @@ __all__ = [
     "file_digest",
     "flush_to_disk",
     "holds_band_images",
+    "is_sensor_file",
     "mask_cube",
     "named_format",
     "naming",
@@ -77,10 +79,13 @@ __all__ = [
     "open_mask",
     "output_format",
     "parse_axes",
+    "placed",
     "plan_of_bands",
     "read_reflectance",
+    "read_sensor",
     "scratch_folder",
     "scratch_space",
+    "sensor_bytes",
     "simplest_axis",
     "uninterrupted",
     "windows",

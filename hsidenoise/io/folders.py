@@ -8,6 +8,7 @@ from hsidenoise.io.header import data_files_of, header_of
 from hsidenoise.io.inputs import identify
 from hsidenoise.io.products import is_companion
 from hsidenoise.io.registry import WRITTEN, adapter, by_extension
+from hsidenoise.io.sensor_file import is_sensor_file
 from hsidenoise.wording import listed
 
 
@@ -37,7 +38,9 @@ def cubes_in(folder: Path) -> list[tuple[str, list[Path]]]:
             actual, opened = identify(path)
             if actual not in WRITTEN and opened in (*paths, path):
                 kind, files, path = actual, [opened], opened
-            is_scene = is_scene and adapter(kind).is_scene(path)
+            is_scene = (
+                is_scene and adapter(kind).is_scene(path) and not (kind == "hdf5" and is_sensor_file(path))
+            )
             if not is_scene and by_extension(path) == "envi" and len(files) == 1 and not header_of(path):
                 is_scene = not is_companion(path)  # its header is lost
         if is_scene:

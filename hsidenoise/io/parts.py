@@ -77,11 +77,11 @@ class Cropped(Wrapper):
         return self.source.excluded(self._in_source(window))
 
 
-def cropped(source: Reader, window: Window | None) -> Reader:
-    """A stop of None in `window` means the scene's edge."""
-    if window is None:
-        return source
+def placed(source: Reader, window: Window | None) -> Window:
+    """With the scene's edge for a stop of None. A window that reaches outside is refused."""
     everything = whole(source.shape)
+    if window is None:
+        return everything
     rows, columns = (slice(a.start, a.stop or b.stop) for a, b in zip(window, everything, strict=True))
     if not (rows.start < rows.stop <= source.shape[0] and columns.start < columns.stop <= source.shape[1]):
         raise HsiError(
@@ -89,7 +89,12 @@ def cropped(source: Reader, window: Window | None) -> Reader:
             f"{source.shape[0]} rows and {source.shape[1]} columns. "
             f"Give rows, then columns, within {window_as_asked(everything)}."
         )
-    return source if (rows, columns) == everything else Cropped(source, (rows, columns))
+    return rows, columns
+
+
+def cropped(source: Reader, window: Window | None) -> Reader:
+    part = placed(source, window)
+    return source if part == whole(source.shape) else Cropped(source, part)
 
 
 def cropped_alike(cubes: list[Reader], window: Window | None) -> list[Reader]:

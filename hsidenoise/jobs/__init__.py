@@ -10,6 +10,7 @@ from hsidenoise.jobs.files import save
 from hsidenoise.jobs.on_disk import denoise_on_disk
 from hsidenoise.jobs.profile import Profiles
 from hsidenoise.jobs.request import Request
+from hsidenoise.jobs.sensor import capture_paths, filter_lines, learn_sensor
 from hsidenoise.jobs.simulate import NoisyCube
 
 __all__ = [
@@ -21,9 +22,12 @@ __all__ = [
     "Profiles",
     "Reference",
     "Request",
+    "capture_paths",
     "check_comparable",
     "denoise_in_memory",
     "denoise_on_disk",
+    "filter_lines",
+    "learn_sensor",
     "model_names",
     "plan_batch",
     "save",

@@ -37,7 +37,7 @@ def denoise_in_memory(
     with ExitStack() as held:
         given = prepare(request, raw, path, held)
         paths = [*(file for each in outputs.values() for file in each.files), *request.reports]
-        check_outputs(paths, given.source.files, request.overwrite)
+        check_outputs(paths, given.files, request.overwrite)
         # Under a cap, the finished tiles do not wait in memory.
         folder = held.enter_context(scratch_folder()) / "tiles" if request.settings.max_memory else None
         arrays = [InMemory(RESULT, folder), *([InMemory("uncertainty")] if with_uncertainty else [])]

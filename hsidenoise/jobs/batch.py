@@ -161,6 +161,7 @@ def _on_a_worker(job: FileJob) -> FileJob:
             wavelengths=wavelengths.absolute() if isinstance(wavelengths, Path) else wavelengths,
         ),
         calibration=replace(job.calibration, **references),
+        sensor_file=job.sensor_file and job.sensor_file.absolute(),
         mask=job.mask.absolute() if isinstance(job.mask, Path) else job.mask,
         files=job.files and [each.absolute() for each in job.files],
         settings=replace(job.settings, threads=job.settings.threads or 1),

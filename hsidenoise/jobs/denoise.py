@@ -105,7 +105,7 @@ class FileJob(Request):
         if self.resume and any(path.is_file() for path in paths):
             with muted(), ExitStack() as held:
                 given = self._open(held)
-                check_outputs(paths, given.source.files, overwrite=True)
+                check_outputs(paths, given.files, overwrite=True)
                 finished = self._finished(given)
         return all(path in finished for path in paths)
 
@@ -132,7 +132,7 @@ class FileJob(Request):
     def run(self, cluster: Cluster | None = None, progress: Progress = silent) -> RunRecord:
         with ExitStack() as held:
             given, outputs = self._open(held), self._outputs()
-            check_outputs(self.paths(), given.source.files, overwrite=True)
+            check_outputs(self.paths(), given.files, overwrite=True)
             finished = self._finished(given)
             check_outputs([path for path in self.paths() if path not in finished], [], self.overwrite)
             destinations = [

@@ -54,11 +54,39 @@ def _folders(root: Path, wanted: Callable[[Path], bool]) -> Iterator[Path]:
         below[:] = sorted(name for name in below if name[0] != "." and wanted(Path(folder, name)))
 
 
-def _is_picture(item: Item, folder: Path) -> bool:
+def _is_picture(path: Path, folder: Path) -> bool:
     """Whether it lies in `folder`, and has too few bands to be a scene."""
-    with muted(), suppress(HsiError), open_cube(item.source) as cube:
-        return item.source.parent == folder and cube.shape[2] == 1
+    with muted(), suppress(HsiError), open_cube(path) as cube:
+        return path.parent == folder and cube.shape[2] == 1
     return False
+
+
+def cubes_below(
+    source: Path, recursive: bool, exclude: Sequence[str], target: Path | None = None
+) -> list[tuple[str, list[Path]]]:
+    """Each cube's format and files. The folder `target` is for their outputs, and is not searched."""
+    excluded = _Exclusions(source, exclude)
+
+    def is_wanted(folder: Path) -> bool:
+        return (
+            recursive and not (target and folder.resolve() == target.resolve()) and not excluded.match(folder)
+        )
+
+    every = (cube for folder in _folders(source, is_wanted) for cube in cubes_in(folder))
+    cubes = [(kind, files) for kind, files in every if not sum(map(excluded.match, files))]
+    if target and all(_is_picture(files[0], source) for _, files in cubes) and holds_band_images(source):
+        raise HsiError(
+            f"{source} holds an image for each band, which make one cube. "
+            f"Name a file as the output, such as {target.name}.tif."
+        )
+    for pattern in excluded.unused:
+        warn(f"{option('exclude', pattern)} matches no cube or folder in {source}.")
+    if not cubes and len(excluded.unused) < len(set(exclude)):
+        raise HsiError(f"{option('exclude')} leaves no cube in {source}. Give a narrower pattern.")
+    if not cubes:
+        advice = "" if recursive else f" Pass {option('recursive', True)} to look in its subfolders."
+        raise HsiError(f"{source} holds no cubes.{advice}")
+    return cubes
 
 
 def find_items(
@@ -70,37 +98,18 @@ def find_items(
         raise HsiError(
             f"{target} is the input folder, which is never changed. Choose another for the outputs."
         )
-    items, excluded = [], _Exclusions(source, exclude)
-
-    def is_wanted(folder: Path) -> bool:
-        return recursive and folder.resolve() != target.resolve() and not excluded.match(folder)
-
-    for folder in _folders(source, is_wanted):
-        place = target / folder.relative_to(source)
-        for kind, files in cubes_in(folder):
-            if sum(map(excluded.match, files)):
-                continue
-            stem = place / (files[0].name if files[0].name == files[-1].stem else files[0].stem)
-            if by_extension(stem) == "envi":
-                stem = stem.with_suffix("")
-            if format or kind not in WRITTEN:
-                kind, extension = named_format(format or "geotiff")
-                items.append(Item(files, stem, stem.with_name(stem.name + extension), kind, None))
-            else:
-                outputs = [place / each.name for each in files]
-                items.append(Item(files, stem, outputs[0], kind, outputs if len(files) > 1 else None))
-    if all(_is_picture(item, source) for item in items) and holds_band_images(source):
-        raise HsiError(
-            f"{source} holds an image for each band, which make one cube. "
-            f"Name a file as the output, such as {target.name}.tif."
-        )
-    for pattern in excluded.unused:
-        warn(f"{option('exclude', pattern)} matches no cube or folder in {source}.")
-    if not items and len(excluded.unused) < len(set(exclude)):
-        raise HsiError(f"{option('exclude')} leaves no cube in {source}. Give a narrower pattern.")
-    if not items:
-        advice = "" if recursive else f" Pass {option('recursive', True)} to look in its subfolders."
-        raise HsiError(f"{source} holds no cubes.{advice}")
+    items = []
+    for kind, files in cubes_below(source, recursive, exclude, target):
+        place = target / files[0].parent.relative_to(source)
+        stem = place / (files[0].name if files[0].name == files[-1].stem else files[0].stem)
+        if by_extension(stem) == "envi":
+            stem = stem.with_suffix("")
+        if format or kind not in WRITTEN:
+            kind, extension = named_format(format or "geotiff")
+            items.append(Item(files, stem, stem.with_name(stem.name + extension), kind, None))
+        else:
+            outputs = [place / each.name for each in files]
+            items.append(Item(files, stem, outputs[0], kind, outputs if len(files) > 1 else None))
     return items
 
 

@@ -1,4 +1,4 @@
-"""What is done to a cube before it is denoised: calibration, the mask and the window, in that order."""
+"""What is done to a cube before it is denoised: calibration, the sensor, the mask and the window."""
 
 import zlib
 from collections.abc import Callable, Sequence
@@ -10,14 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from hsidenoise.cube import Array, Window, extent, whole
-from hsidenoise.errors import HsiError
-from hsidenoise.io import Reader, Wrapper, check_mask, cropped, open_mask, windows
+from hsidenoise.errors import HsiError, warn
+from hsidenoise.io import Reader, Wrapper, check_mask, cropped, open_mask, placed, windows
 from hsidenoise.jobs.calibration import dark_start
 from hsidenoise.jobs.request import Request
 from hsidenoise.jobs.resume import run_name
-from hsidenoise.pipeline import Settings
+from hsidenoise.jobs.sensor import check_fit, misfit_error, with_sensor
+from hsidenoise.pipeline import Correction, Settings
 from hsidenoise.ranges import window_text
-from hsidenoise.wording import option
+from hsidenoise.wording import counted, option
 
 
 class _Excluding(Wrapper):
@@ -44,6 +45,8 @@ class Input:
     options: Sequence[str]  # those that `settings` lacks, for a line of history
     steps: dict[str, str]  # what was done to it, by name, for a report
     has_white: bool
+    correction: Correction | None
+    files: Sequence[Path]  # that no output may replace
     digest: Callable[[], str] | None = None  # gives the word by which --resume knows the input's files
 
     @cached_property
@@ -74,6 +77,26 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
     calibration = calibration.for_capture(path, has_dark_lines=bool(dark_from)) if path else calibration
     source, said, notes = calibration.apply(raw, dark_from, selection, held)
     words, steps = list(said), {"calibration": "; ".join(notes)} if notes else {}
+    settings, correction = request.settings, None
+    if sensor := request.sensor:
+        part = placed(raw, selection.window)
+        if why := check_fit(sensor, raw, part):
+            if settings.has_fixed_filter:
+                raise misfit_error(sensor, raw, why)
+            warn(
+                f"{sensor.name} does not fit {raw.name}: {why}. It is denoised without it; "
+                "learn the camera again."
+            )
+            settings, steps["sensor"] = (
+                replace(settings, ignores_sensor=True),
+                f"{sensor.name} was not used: {why}",
+            )
+        else:
+            source, whole_width = with_sensor(source, sensor)
+            correction, defects = whole_width.in_columns(part[1]), int(sensor.replaced[part[1]].sum())
+            steps["sensor"] = (
+                f"{sensor.name}, with its offsets, gains and {counted(defects, 'defective element')}"
+            )
     if isinstance(mask, Path):
         mask = held.enter_context(open_mask(mask, raw))
     if mask:
@@ -104,5 +127,8 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
             steps["mask"] = f"{mask.name}; {count / pixels:.1%} of the pixels are left as they are"
     if request.drop_bands:
         words.append("drop_bands=true")
-    settings = replace(request.settings, bands=request.settings.bands.resolved(source))
-    return Input(source, settings, words, steps, bool(calibration.white or calibration.white_window))
+    settings = replace(settings, bands=settings.bands.resolved(source))
+    files = [*source.files, *filter(None, [request.sensor_file])]
+    return Input(
+        source, settings, words, steps, bool(calibration.white or calibration.white_window), correction, files
+    )

@@ -7,6 +7,7 @@ from pathlib import Path
 from hsidenoise.io import Reader, Selection
 from hsidenoise.jobs.calibration import Calibration
 from hsidenoise.jobs.layers import EXTRAS
+from hsidenoise.noise import SensorRecord
 from hsidenoise.pipeline import Settings
 from hsidenoise.report import check_report_names
 
@@ -19,6 +20,8 @@ class Request:
     selection: Selection = field(default_factory=Selection)
     calibration: Calibration = field(default_factory=Calibration)
     mask: Path | Reader | None = None
+    sensor: SensorRecord | None = None
+    sensor_file: Path | None = None  # that it was read from, which no output may replace
     drop_bands: bool = False
     residual: Path | None = None
     uncertainty: Path | None = None

@@ -124,7 +124,9 @@ def denoise_into(
         # The files' digest is taken beside the survey. A window's reads the cube, and so cannot be.
         words = held.enter_context(ThreadPoolExecutor(1)).submit(getattr, given, "words")
         wait([words] if request.selection.window else [])
-        scene = examine(source, replace(given.settings, uncertainty=request.needs_errors), progress)
+        scene = examine(
+            source, replace(given.settings, uncertainty=request.needs_errors), progress, given.correction
+        )
         tiles = plan_tiles(scene, result.tile_folder, resume)
 
         bands = scene.live | (not request.drop_bands)

@@ -4,6 +4,7 @@ from hsidenoise.models.base import Learnt, Problem, Sample, Solution, Step
 from hsidenoise.models.registry import (
     ADAPTED,
     DEFAULT_MODEL,
+    FOR_SENSORS,
     FOR_TABLES,
     MODELS,
     RECOMMENDED,
@@ -16,6 +17,7 @@ from hsidenoise.models.registry import (
 __all__ = [
     "ADAPTED",
     "DEFAULT_MODEL",
+    "FOR_SENSORS",
     "FOR_TABLES",
     "MODELS",
     "RECOMMENDED",

@@ -13,7 +13,7 @@ from hsidenoise.threads import Pool
 
 if TYPE_CHECKING:
     from hsidenoise.cube import Array, BandMask, CubeArray, CubeMask, Image, PerBand, PixelMask
-    from hsidenoise.noise import Bound, Findings, Stripes
+    from hsidenoise.noise import Bound, Findings, NoiseLevel, Stripes
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Problem:
     on_step: Callable[[Step], None] = lambda step: None
     learnt: Any = None  # what the model's own `learn` made of the whole scene, for this tile
     bound: Bound | None = None  # on the noise; a cube of very few pixels has none
+    known_noise: NoiseLevel | None = None  # from a saved sensor
     stripes: Stripes = "auto"
     zero: Any = 0.0  # the value that stands for no light, in all bands or in each
     wants_random: bool = False

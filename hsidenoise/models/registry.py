@@ -4,7 +4,7 @@ import importlib
 import importlib.util
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hsidenoise.errors import HsiError, UsageError
@@ -164,16 +164,25 @@ MODELS = {
 FOR_TABLES = Model(
     "per-spectrum filter",
     "robust noise-adjusted PCA of each spectrum on its own",
-    "spectra:denoise",
+    "spectra.table:denoise",
     copies=12,
     needs_sigma=False,
     min_pixels=20,
     keeps_far_values=True,
-    learn="spectra:learn",
+    learn="spectra.table:learn",
     per_pixel=True,
     gives_uncertainty=True,
     removes_artefacts=True,
     reports_steps=False,
+)
+# What stands in for mnf beside a saved sensor.
+FOR_SENSORS = replace(
+    FOR_TABLES,
+    function="spectra.sensor:denoise",
+    learn=None,
+    min_bands=1,
+    min_pixels=1,
+    gives_uncertainty=False,
 )
 DEFAULT_MODEL = "auto"
 RECOMMENDED = (DEFAULT_MODEL, "mnf", "nonmfwtnn", "mfwtnn")

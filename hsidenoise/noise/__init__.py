@@ -7,6 +7,7 @@
     outliers/     clipped values, impulses and spikes
     lines/        stripes, gains and dead lines
     signal/       the spectral subspace, and first predictions
+    sensor/       a camera that is learnt once, and saved
     bound/        an upper bound on the noise that owes nothing to the fit, and the check of a result
 
 Only `fit/` holds state. The other packages have estimators, which take arrays and return values.
@@ -24,6 +25,7 @@ from hsidenoise.noise.bound.predictor import Bound
 from hsidenoise.noise.bound.structure import noise_bound
 from hsidenoise.noise.covariance.determined import Determined
 from hsidenoise.noise.covariance.pixels import repeated_rows
+from hsidenoise.noise.covariance.unpredicted import regression_noise
 from hsidenoise.noise.covariance.whitening import Whitening
 from hsidenoise.noise.findings import Findings, lines_at_a_glance
 from hsidenoise.noise.fit.gaps import add_gap_variance
@@ -41,17 +43,29 @@ from hsidenoise.noise.fit.stages import fit_tile
 from hsidenoise.noise.gaps import fill_gaps, mirror_sources
 from hsidenoise.noise.lines.elements import ElementErrors, dead_values, on_lines
 from hsidenoise.noise.lines.gain_steps import group_brightness
-from hsidenoise.noise.lines.pattern import ANGLES, MAX_RUN, SAME_ANGLE, Pattern, Stripes, allows
+from hsidenoise.noise.lines.pattern import (
+    ANGLES,
+    MAX_RUN,
+    SAME_ANGLE,
+    Pattern,
+    Stripes,
+    allows,
+)
 from hsidenoise.noise.lines.profiles import line_patterns
 from hsidenoise.noise.lines.shared_gains import LineGains, find_gains, gains_at, total_logs, without_gains
 from hsidenoise.noise.neighbourhoods import PATCH, complete_pixels, neighbourhoods, precision_of
 from hsidenoise.noise.outliers.flags import flag_values
 from hsidenoise.noise.outliers.impulses import without_impulses
+from hsidenoise.noise.outliers.mixture import MIN_SHARE
 from hsidenoise.noise.outliers.spatial import without_spatial_impulses
-from hsidenoise.noise.records import MANY_LOST, ImageFilter, SceneFit, TileFit
+from hsidenoise.noise.records import MANY_LOST, Detector, ImageFilter, SceneFit, TileFit
+from hsidenoise.noise.sensor.fit import pattern_misfit, unpredicted_ratio
+from hsidenoise.noise.sensor.record import SensorRecord
+from hsidenoise.noise.sensor.regression import ColumnSums, column_sums, fit_elements
+from hsidenoise.noise.signal.factors import factor_noise, subspace_of
 from hsidenoise.noise.signal.projection import posterior_covariances, robust_projection
 from hsidenoise.noise.signal.subspace import Subspace, find_subspace
-from hsidenoise.noise.variance.level import MIN_SIGMA, NoiseLevel
+from hsidenoise.noise.variance.level import MIN_SIGMA, NoiseLevel, fit_level
 from hsidenoise.noise.variance.weak_texture import PIXELS_A_BAND, has_enough_patches, level_in_flat_patches
 
 __all__ = [
@@ -59,11 +73,14 @@ __all__ = [
     "MAD",
     "MANY_LOST",
     "MAX_RUN",
+    "MIN_SHARE",
     "MIN_SIGMA",
     "PATCH",
     "PIXELS_A_BAND",
     "SAME_ANGLE",
     "Bound",
+    "ColumnSums",
+    "Detector",
     "Determined",
     "ElementErrors",
     "Findings",
@@ -74,6 +91,7 @@ __all__ = [
     "Pattern",
     "Residual",
     "SceneFit",
+    "SensorRecord",
     "Shares",
     "Stripes",
     "Subspace",
@@ -84,14 +102,18 @@ __all__ = [
     "allows",
     "broad_signal_share",
     "clip_in_place",
+    "column_sums",
     "complete_pixels",
     "dead_values",
     "element_errors",
+    "factor_noise",
     "fill_gaps",
     "filter_in_subspace",
     "find_gains",
     "find_subspace",
     "findings_of",
+    "fit_elements",
+    "fit_level",
     "fit_tile",
     "flag_values",
     "gains_at",
@@ -108,11 +130,13 @@ __all__ = [
     "neighbourhoods",
     "noise_bound",
     "on_lines",
+    "pattern_misfit",
     "posterior_covariances",
     "precision_of",
     "put_back_lines",
     "random_part",
     "rebuild",
+    "regression_noise",
     "repeated_rows",
     "robust_projection",
     "row_blocks",
@@ -120,8 +144,10 @@ __all__ = [
     "signal_in_removed",
     "some_pixels",
     "standardised_residual",
+    "subspace_of",
     "summarise_noise",
     "total_logs",
+    "unpredicted_ratio",
     "value_weights",
     "without_gains",
     "without_impulses",

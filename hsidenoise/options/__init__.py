@@ -4,7 +4,14 @@ The command line reads these as it starts, so this package loads without NumPy.
 """
 
 from hsidenoise.options.declaration import PANELS, Option, Table
-from hsidenoise.options.denoising import DEFAULTS, DENOISE, MODEL_PARAMETERS, SHARED_BY_FUNCTIONS, Options
+from hsidenoise.options.denoising import (
+    DEFAULTS,
+    DENOISE,
+    LEARN,
+    MODEL_PARAMETERS,
+    SHARED_BY_FUNCTIONS,
+    Options,
+)
 from hsidenoise.options.experiments import COMPARE, EVALUATE, INFO, PROFILE, SIMULATE
 from hsidenoise.options.shared import SHARED
 
@@ -14,6 +21,7 @@ __all__ = [
     "DENOISE",
     "EVALUATE",
     "INFO",
+    "LEARN",
     "MODEL_PARAMETERS",
     "PANELS",
     "PROFILE",

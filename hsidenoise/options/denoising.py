@@ -21,6 +21,7 @@ from hsidenoise.options.shared import SHARED, SharedOptions
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, DTypeLike
 
+    from hsidenoise.api.sensors import Sensor
     from hsidenoise.options.types import PathLike, Paths, Source, WindowLike
 
 _MODELS = (
@@ -57,6 +58,22 @@ class Options(SharedOptions, total=False):
             None,
             "WHICH",
             default="auto",
+        ),
+    ]
+    sensor: Annotated[
+        "Sensor | PathLike | None",
+        Option(
+            "A camera that the command learn has saved. "
+            "Its offsets and gains are corrected, and its defective elements "
+            "estimated. With it, mnf is one fixed filter for all captures.",
+            None,
+            "FILE.nc",
+            Path,
+            python_help=(
+                "A `Sensor`, or the path of one. "
+                "Its offsets and gains are corrected, and its defective elements "
+                "estimated. With it, mnf is one fixed filter for all captures."
+            ),
         ),
     ]
     mask: Annotated[
@@ -174,12 +191,8 @@ class Options(SharedOptions, total=False):
 
 
 _ALL = declared_in(Options)
-SHARED_BY_FUNCTIONS = (
-    "model",
-    "strength",
-    "stripes",
-    *(name for name in _ALL if name not in ("model", "strength", "stripes")),
-)
+_FIRST = ("model", "strength", "stripes", "sensor")  # in the help
+SHARED_BY_FUNCTIONS = (*_FIRST, *(name for name in _ALL if name not in _FIRST))
 MODEL_PARAMETERS = {name for model in MODELS.values() for name in model.defaults}
 
 # With those that only the command or some of the functions have.
@@ -211,5 +224,17 @@ DENOISE: Table = {name: _ALL[name] for name in SHARED_BY_FUNCTIONS} | {
         "Also return each value's standard error as float32, with NaN where there is none.", is_flag=False
     ),
     "full_output": switch("Return a `Denoised`, which has the metadata and a `Summary` too.", is_flag=False),
+}
+LEARN: Table = SHARED | {
+    "dark": Option(
+        "A few dozen lines that were recorded without light. They give the offsets and the read noise.",
+        None,
+        "FILE",
+    ),
+    "recursive": DENOISE["recursive"],
+    "exclude": DENOISE["exclude"],
+    "report": Option(
+        "Write a page with the noise of each band and maps of the elements.", OUTPUT, "FILE.html"
+    ),
 }
 DEFAULTS = {name: each.default for name, each in DENOISE.items()}

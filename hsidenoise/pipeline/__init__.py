@@ -4,9 +4,11 @@ from hsidenoise.pipeline.artefacts import Artefact
 from hsidenoise.pipeline.assembly import assemble
 from hsidenoise.pipeline.bands import BandChoice, live_bands, named_band, skipped_text
 from hsidenoise.pipeline.cluster import Cluster, cluster_at
+from hsidenoise.pipeline.correction import Correction
 from hsidenoise.pipeline.dispatch import solve
 from hsidenoise.pipeline.doubts import MAX_SCENE_SHARE, advice_on_loss, checked_shares, unchecked_bands
-from hsidenoise.pipeline.noise_table import LINES
+from hsidenoise.pipeline.fill import is_usual_fill
+from hsidenoise.pipeline.noise_table import LINES, BandNoise
 from hsidenoise.pipeline.plan import Plan, plan_tiles
 from hsidenoise.pipeline.scene import examine
 from hsidenoise.pipeline.settings import Settings, history_line, without_estimates
@@ -14,7 +16,7 @@ from hsidenoise.pipeline.summary import RunRecord, Summary, verdict_fields, verd
 from hsidenoise.pipeline.survey import Progress, Survey, silent, survey_scene, warn_of_fill
 from hsidenoise.pipeline.task import Scaling
 from hsidenoise.pipeline.tiling.memory import BASE_BYTES, default_budget, room_for_loading
-from hsidenoise.pipeline.values import Block, merge
+from hsidenoise.pipeline.values import Block, cast, merge
 from hsidenoise.pipeline.verdict import LEVELS, WARNED_OF, Verdict
 
 __all__ = [
@@ -25,8 +27,10 @@ __all__ = [
     "WARNED_OF",
     "Artefact",
     "BandChoice",
+    "BandNoise",
     "Block",
     "Cluster",
+    "Correction",
     "Plan",
     "Progress",
     "RunRecord",
@@ -37,11 +41,13 @@ __all__ = [
     "Verdict",
     "advice_on_loss",
     "assemble",
+    "cast",
     "checked_shares",
     "cluster_at",
     "default_budget",
     "examine",
     "history_line",
+    "is_usual_fill",
     "live_bands",
     "merge",
     "named_band",

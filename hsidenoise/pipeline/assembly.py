@@ -70,10 +70,12 @@ def assemble(
             uncertainty.write(window, errors)
         progress("writing", number / len(parts))
 
+    if scene.correction and totals.sums["error"].any():
+        totals.add_input_error(scene.correction.power()[scene.live] / scene.job.scaling.span**2)
     table = totals.table(source.meta, scene.skipped, scene.job.scaling.span)
     levels = [row.sigma for row in table if row.sigma is not None and row.has_signal]
     live = np.flatnonzero(scene.live).tolist()
-    artefacts = describe(table, totals.patterns, live, scene.job.scaling.span, scene.settings.stripes)
+    artefacts = describe(table, totals.patterns, live, scene.job.scaling.span, scene.settings.lines_to_remove)
     doubts = weigh_doubts(scene, table, artefacts, totals)
     with worded_for("command"):  # as reports do, whoever asked for them
         found = tuple(each.text for each in artefacts)

@@ -36,6 +36,7 @@ def _informed(plan: Plan, check: Callable[[], None]) -> Job:
         places=scene.places,
         tile_edges=plan.edges,
         pixels=plan.sample_pixels,
+        correct=scene.correct,
         check=check,
     )
     is_sampled = (
@@ -51,7 +52,7 @@ def _informed(plan: Plan, check: Callable[[], None]) -> Job:
             job = replace(job, sampled=findings_of(fit_tile(mosaic.cube, mosaic.missing, pool)))
     if disk:
         disk.learnt = learnt
-    return replace(job, learnt=learnt)
+    return replace(job, learnt=learnt or job.learnt)
 
 
 def solve(
@@ -76,6 +77,7 @@ def solve(
             if missing.all():
                 done += 1
             else:
+                values = scene.correct(values, tile.window[1], scene.live)
                 yield tile.number, (job, values, missing, tile.window, threads)
 
     def on_step(step: Step) -> None:

@@ -37,6 +37,7 @@ class Doubts:
     pixels: tuple[ChangedPixel, ...] = ()  # that changed most
     has_unasked_lines: bool = False  # that bands share, and that were removed
     removed_little: bool = False
+    sensor_misfit: bool = False  # it was set aside, or it left stripes
 
 
 def given_parameters(settings: Settings) -> tuple[str, ...]:
@@ -76,7 +77,7 @@ def _lossy_bands(scene: Scene, table: list[BandNoise]) -> tuple[int, ...]:
 
 
 def _unasked_lines(scene: Scene, artefacts: tuple[Artefact, ...]) -> tuple[Artefact, ...]:
-    if not scene.settings.method.removes_artefacts or scene.settings.stripes != "auto":
+    if not scene.settings.method.removes_artefacts or scene.settings.lines_to_remove != "auto":
         return ()
     lines = tuple(each for each in artefacts if each.shared and each.removed)
     for each in lines:
@@ -88,6 +89,22 @@ def _unasked_lines(scene: Scene, artefacts: tuple[Artefact, ...]) -> tuple[Artef
             f"them. If they are the detector's, pass {option('stripes', direction)}."
         )
     return lines
+
+
+def _sensor_left_stripes(scene: Scene, artefacts: tuple[Artefact, ...]) -> bool:
+    if not scene.correction or scene.settings.stripes != "auto":
+        return False
+    left = [
+        each
+        for each in artefacts
+        if each.kind == "stripes" and not each.shared and round(each.angle or 0) == 90
+    ]
+    for each in left[:1]:
+        warn(
+            f"{scene.correction.sensor.name} left {each.description} of {scene.source.name}. "
+            "If the camera has drifted, learn it again."
+        )
+    return bool(left)
 
 
 def _warn_of_rounded_photons(scene: Scene, rows: list[BandNoise]) -> None:
@@ -109,6 +126,7 @@ def weigh_doubts(
         lossy_bands=_lossy_bands(scene, table),
         pixels=tuple(ChangedPixel(int(a), int(b), c, bool(d)) for a, b, c, d in totals.changed.tolist()),
         has_unasked_lines=bool(_unasked_lines(scene, artefacts)),
+        sensor_misfit=scene.settings.ignores_sensor or _sensor_left_stripes(scene, artefacts),
         removed_little=totals.is_checked and bool(np.mean(totals.removed < least) > 0.5),
     )
 
@@ -138,5 +156,6 @@ def verdict_on(
         "lines_kept": has_doubtful_lines and keeps_lines,
         "lines_may_be_signal": has_doubtful_lines and not keeps_lines,
         "bands_not_checked": is_checked and bool(unchecked_bands(table)),
+        "sensor_misfit": doubts.sensor_misfit,
     }
     return Verdict(tuple(code for code, is_true in holds.items() if is_true), doubts.lossy_bands)

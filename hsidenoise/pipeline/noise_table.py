@@ -123,6 +123,10 @@ class NoiseTotals:
                 self._patterns.append(known := replace(pattern, level=np.zeros(len(counts))))
             known.level[...] += counts * pattern.level**2
 
+    def add_input_error(self, variance: PerBand) -> None:
+        """For what was removed before the tiles were solved."""
+        self.sums["input_error"] += self.solved * variance
+
     def add_signal(self, values: CubeArray, missing: CubeMask) -> None:
         """A few rows of each window are enough for a mean."""
         some = slice(None, None, max(1, len(values) // 16))

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import BandMask, stored_zero
+from hsidenoise.cube import BandMask, CubeArray, stored_zero
 from hsidenoise.errors import HsiError
 from hsidenoise.io import Reader
 from hsidenoise.noise import NoiseSummary, summarise_noise
 from hsidenoise.pipeline.bands import live_bands
 from hsidenoise.pipeline.checks import check_size, check_type
 from hsidenoise.pipeline.codes import survey_without_codes
+from hsidenoise.pipeline.correction import Correction
 from hsidenoise.pipeline.settings import Settings
 from hsidenoise.pipeline.survey import Progress, Survey, silent, warn_of_fill
 from hsidenoise.pipeline.task import Job, SceneSampler, robust_scaling
@@ -47,6 +48,11 @@ class Scene:
     identity: Mapping[str, Any]
     started: float
     levels: NoiseSummary | None = None  # for a model that needs them
+    correction: Correction | None = None  # by a saved sensor
+
+    def correct(self, values: CubeArray, columns: slice, bands: BandMask) -> CubeArray:
+        """Some `columns` and `bands` of the source, as its model is to see them."""
+        return self.correction.apply(values, columns, bands) if self.correction else values
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -84,13 +90,34 @@ def _noise_levels(sampler: SceneSampler, settings: Settings) -> NoiseSummary | N
     return levels._replace(sigma=sigma)
 
 
+def _with_noise_levels(scene: Scene) -> Scene:
+    size = scene.source.shape[:2]
+    pixels = min(
+        math.prod(size) if math.prod(size) <= MAX_WHOLE_PIXELS else MOSAIC_EDGE**2, scene.budget.max_pixels
+    )
+    sampler = SceneSampler(
+        source=scene.source,
+        live=scene.live,
+        job=scene.job,
+        places=scene.places,
+        tile_edges=size,
+        pixels=pixels,
+        correct=scene.correct,
+    )
+    levels = _noise_levels(sampler, scene.settings)
+    sigma = scene.settings.sigma or (levels.mean_sigma if levels else None)
+    return replace(scene, levels=levels, job=replace(scene.job, sigma=sigma))
+
+
 def _valid_places(found: Survey, live: BandMask) -> tuple[tuple[int, int], ...]:
     valid = np.flatnonzero(~np.isnan(found.sample[:, live]).all(1))
     some = np.sort(np.random.default_rng(0).permutation(valid)[:PLACES])
     return tuple(zip(found.places[0][some].tolist(), found.places[1][some].tolist(), strict=True))
 
 
-def examine(source: Reader, settings: Settings, progress: Progress = silent) -> Scene:
+def examine(
+    source: Reader, settings: Settings, progress: Progress = silent, correction: Correction | None = None
+) -> Scene:
     """Survey `source`, check that it suits `settings`, and work out what all its tiles share."""
     started, model = time.perf_counter(), settings.method
     if not isinstance(settings.bands.numbers, str):
@@ -98,6 +125,13 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
     found = survey_without_codes(source, progress, are_filled=settings.fill_gaps)
     warn_of_fill(source, found)
     skipped = settings.bands.skipped(source, found)
+    if correction:
+        correction = correction.sparing(found, limits=not settings.has_fixed_filter)
+    if correction and settings.has_fixed_filter:  # what it does must not depend on the rest of the capture
+        skipped = dict.fromkeys(np.flatnonzero(~correction.sensor.is_learnt).tolist(), "not learnt") | {
+            band: why for band, why in skipped.items() if why != "constant"
+        }
+        skipped = dict(sorted(skipped.items()))
     live = live_bands(source.shape[2], skipped)
     dtype = source.dtype if settings.dtype is None else settings.dtype
     check_size(source, found, skipped, settings)
@@ -116,22 +150,19 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
         masks_with_zero=found.masks_with_zero,
         fill=None if found.fill is None or np.isnan(found.fill[live]).all() else found.fill[live],
     )
-    levels = None
-    if settings.follows_noise or (model.needs_sigma and not settings.sigma):
-        pixels = math.prod(source.shape[:2])
-        pixels = min(pixels if pixels <= MAX_WHOLE_PIXELS else MOSAIC_EDGE**2, budget.max_pixels)
-        sampler = SceneSampler(
-            source=source, live=live, job=job, places=places, tile_edges=source.shape[:2], pixels=pixels
-        )
-        levels = _noise_levels(sampler, settings)
-    if levels and not settings.sigma:
-        job = replace(job, sigma=levels.mean_sigma)
+    if correction:
+        variance = np.square(correction.error[:, live] / scaling.span).mean(0)
+        # A sensor that is being learnt has no digest yet, and knows no noise.
+        known = correction.noise_level(live, scaling) if settings.sensor_digest else None
+        job = replace(job, correction_variance=variance, known_noise=known)
+    if correction and settings.has_fixed_filter:
+        job = replace(job, learnt=correction.fixed_filter(live, scaling))
     identity = {
         VERSION: __version__,
         "input": [source.shape, source.dtype.name, found.checksum, zlib.crc32(repr(source.meta).encode())],
         "model or its parameters": settings.words(),
     }
-    return Scene(
+    scene = Scene(
         source=source,
         settings=settings,
         skipped=skipped,
@@ -142,5 +173,7 @@ def examine(source: Reader, settings: Settings, progress: Progress = silent) -> 
         budget=budget,
         identity=identity,
         started=started,
-        levels=levels,
+        correction=correction,
     )
+    needs_levels = settings.follows_noise or (model.needs_sigma and not settings.sigma)
+    return _with_noise_levels(scene) if needs_levels else scene

@@ -12,6 +12,7 @@ import numpy as np
 from hsidenoise.errors import UsageError, warn
 from hsidenoise.models import (
     ADAPTED,
+    FOR_SENSORS,
     FOR_TABLES,
     MODELS,
     Model,
@@ -76,6 +77,8 @@ class Settings:
     uncertainty: bool = False
     fill_gaps: bool = False
     measure: bool = False  # whether to find each band's noise, with models that do not anyway
+    sensor_digest: str | None = None  # of the saved sensor that was given
+    ignores_sensor: bool = False  # since it does not fit the cube
     is_table: bool = False  # whether the cube is one column of spectra, in no meaningful order
 
     def __post_init__(self) -> None:
@@ -126,6 +129,10 @@ class Settings:
                 f"which {self.model} needs with these options. "
                 f"Leave out {option('model')} and its parameters."
             )
+        if self.has_fixed_filter and self.parameters:
+            raise UsageError(
+                f"with {option('sensor')}, mnf is the sensor's fixed filter. Leave out {option('rank')}."
+            )
         check_installed(self.model)
         if self.sigma is not None and not find_model(self.model).needs_sigma:
             warn(f"the model {self.model} does not use {option('sigma')}.")
@@ -134,7 +141,17 @@ class Settings:
     @property
     def method(self) -> Model:
         """What is run for the model's name."""
-        return FOR_TABLES if self.is_table else MODELS[self.model]
+        return FOR_SENSORS if self.has_fixed_filter else FOR_TABLES if self.is_table else MODELS[self.model]
+
+    @property
+    def has_fixed_filter(self) -> bool:
+        return self.model == "mnf" and bool(self.sensor_digest)
+
+    @property
+    def lines_to_remove(self) -> Stripes:
+        """Once a sensor has corrected its elements, any lines that are left are taken for the scene's."""
+        is_corrected = self.sensor_digest and not self.ignores_sensor
+        return "none" if is_corrected and self.stripes == "auto" else self.stripes
 
     @property
     def with_defaults(self) -> dict[str, Any]:
@@ -167,7 +184,7 @@ class Settings:
         if (bands := self.bands.word()) is not None:
             chosen["bands"] = bands
         optional = {"include_bad_bands": self.bands.include_bad, "dtype": self.dtype, "tile": self.tile}
-        optional["fill_gaps"] = bool(self.fill_gaps)
+        optional |= {"fill_gaps": bool(self.fill_gaps), "sensor": self.sensor_digest}
         chosen |= {
             key: str(value).lower()
             for key, value in optional.items()

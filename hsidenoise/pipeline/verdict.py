@@ -20,9 +20,15 @@ REASONS = {
     "lines_kept": "some lines were kept",
     "lines_may_be_signal": "some lines may be signal",
     "bands_not_checked": "some bands were not checked",
+    "sensor_misfit": "the sensor does not fit the capture",
     "not_recorded": "the output was written by a release that recorded no verdict",
 }
-WARNED_OF = ("lost_signal", "unconverged", "shared_lines_removed")  # by the run that finds them
+WARNED_OF = (
+    "lost_signal",
+    "unconverged",
+    "shared_lines_removed",
+    "sensor_misfit",
+)  # by the run that finds them
 
 
 @dataclass(frozen=True)

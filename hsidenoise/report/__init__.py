@@ -3,6 +3,7 @@
 from hsidenoise.report.batch import CubeOutcome, is_summary_table, summary_csv, summary_json
 from hsidenoise.report.compared import comparison_content, comparison_records, comparison_table, trace_csv
 from hsidenoise.report.compared_page import comparison_page
+from hsidenoise.report.datasheet import datasheet, datasheet_page
 from hsidenoise.report.denoised import check_report_names, report_content
 from hsidenoise.report.profiles import profile_chart
 from hsidenoise.report.scored import TABLE_ENDINGS, Evaluation
@@ -29,6 +30,8 @@ __all__ = [
     "comparison_records",
     "comparison_table",
     "csv_text",
+    "datasheet",
+    "datasheet_page",
     "encoded",
     "is_summary_table",
     "json_text",

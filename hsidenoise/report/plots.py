@@ -1,4 +1,4 @@
-"""Line charts. Importing this module imports matplotlib."""
+"""Line charts, and maps of a detector. Importing this module imports matplotlib."""
 
 import io
 import itertools
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -83,4 +84,21 @@ def chart(
             )
         content = io.BytesIO()
         figure.savefig(content, format=kind, dpi=160, metadata={"Date": None} if kind == "svg" else None)
+    return content.getvalue()
+
+
+def element_map(values: Any, marked: Any, unit: str) -> bytes:
+    """A PNG picture of columns × bands about zero, with a cross on each `marked` element."""
+    columns, bands = values.shape
+    reach = float(np.quantile(np.abs(values), 0.995)) or 1
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(figsize=(5.6, 3.6), layout="constrained")
+        axes = figure.subplots()
+        extent = 0.5, columns + 0.5, bands + 0.5, 0.5
+        image = axes.imshow(values.T, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto", extent=extent)
+        axes.plot(*(np.argwhere(marked).T + 1), "x", color="black", markersize=4)
+        axes.set(xlabel="column", ylabel="band")
+        figure.colorbar(image, label=unit)
+        content = io.BytesIO()
+        figure.savefig(content, format="png", dpi=160)
     return content.getvalue()

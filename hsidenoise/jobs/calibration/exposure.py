@@ -1,6 +1,7 @@
 """How long a camera exposed a cube, from the keys that makers put into its header."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ _KEY = re.compile(
     rf" ?(\d)? ?[(\[]?({_UNIT})?[)\]]?"
 )
 _VALUE = re.compile(rf"(\d*[.,]?\d+(?:e[-+]?\d+)?)\.? ?({_UNIT})?")
+_GAIN = re.compile(r"((analog|digital|sensor) )?gain( ?\(?db\)?)?")
+_BINNING = re.compile(r"((spatial|spectral|row|column|sample|band) )?binning ?\d?")
 SAME = 1e-3  # a relative difference
 
 
@@ -26,7 +29,7 @@ class Exposure(NamedTuple):
     text: str  # as the header has it
 
 
-def _detector_bands(keys: dict[str, str], detector: str | None, bands: int) -> slice:
+def _detector_bands(keys: Mapping[str, str], detector: str | None, bands: int) -> slice:
     """Specim's vimg1 and vimg2 give each detector's first and last band."""
     if not detector:
         return slice(bands)
@@ -37,7 +40,11 @@ def _detector_bands(keys: dict[str, str], detector: str | None, bands: int) -> s
 
 
 def exposure_of(cube: Reader) -> Exposure | None:
-    keys, times = keys_of(cube.meta), np.full(cube.shape[2], np.nan)
+    return exposure_in(keys_of(cube.meta), cube.shape[2])
+
+
+def exposure_in(keys: Mapping[str, str], bands: int) -> Exposure | None:
+    times = np.full(bands, np.nan)
     found = [(named, text) for key, text in keys.items() if (named := _KEY.fullmatch(key))]
     found = [(named, text) for named, text in found if re.search(r"\d", text)]  # a shutter may be "open"
     if not found:
@@ -68,13 +75,35 @@ def exposure_ratio(first: Exposure | None, second: Exposure | None) -> PerBand |
     return ratio if first.unit == second.unit else None
 
 
+def _other_setting(ours: Mapping[str, str], theirs: Mapping[str, str], kind: re.Pattern[str]) -> str | None:
+    def numbers(text: str) -> list[float]:
+        return [float(each) for each in re.findall(r"-?\d+(?:\.\d+)?", text)]
+
+    for key in sorted(filter(kind.fullmatch, ours.keys() & theirs.keys())):
+        if numbers(ours[key]) and numbers(theirs[key]) and numbers(ours[key]) != numbers(theirs[key]):
+            return f"{key} = {ours[key]} against {theirs[key]}"
+    return None
+
+
 def other_gain(first: Reader, second: Reader) -> str | None:
     """Both amplifier gains, if they differ. Makers give them in decibels, as factors and as steps."""
-    ours, theirs = keys_of(first.meta), keys_of(second.meta)
-    for key in sorted(ours.keys() & theirs.keys()):
-        with suppress(ValueError):
-            if re.fullmatch(r"((analog|digital|sensor) )?gain( ?\(?db\)?)?", key) and float(
-                ours[key]
-            ) != float(theirs[key]):
-                return f"{key} = {ours[key]} against {theirs[key]}"
+    return _other_setting(keys_of(first.meta), keys_of(second.meta), _GAIN)
+
+
+def camera_settings(cube: Reader) -> dict[str, str]:
+    """The entries of its header that change a camera's noise and pattern."""
+    kinds = (_KEY, _GAIN, _BINNING, re.compile(r"vimg\d"))
+    return {
+        key: text for key, text in keys_of(cube.meta).items() if any(each.fullmatch(key) for each in kinds)
+    }
+
+
+def other_settings(ours: Mapping[str, str], theirs: Mapping[str, str], bands: int) -> str | None:
+    """The first of the `camera_settings` that differs, in words."""
+    first, second = exposure_in(ours, bands), exposure_in(theirs, bands)
+    if first and second and ((ratio := exposure_ratio(first, second)) is None or (ratio != 1).any()):
+        return f"another exposure ({first.text} against {second.text})"
+    for name, kind in (("gain", _GAIN), ("binning", _BINNING)):
+        if both := _other_setting(ours, theirs, kind):
+            return f"another {name} ({both})"
     return None

@@ -40,8 +40,8 @@ def brightness(cube: Reader, window: Window) -> Image:
     return block.values.sum(2, dtype=float, where=~block.missing) / np.where(count, count, np.nan)
 
 
-def _average(reference: Reader, used: PixelMask | None) -> tuple[PerLine, PerBand]:
-    """Each element's mean over the `used` pixels, and each band's usual standard error of that, or 0."""
+def _average(reference: Reader, used: PixelMask | None) -> tuple[PerLine, PerBand, PerBand]:
+    """Each element's mean over the `used` pixels, and each band's usual standard error and noise, or 0."""
     rows, columns, bands = reference.shape
     height = math.ceil(rows / math.ceil(rows / GROUP_LINES))
     width, sums = max(1, GROUP_VALUES // (height * bands)), np.zeros((3, columns, bands))
@@ -54,7 +54,8 @@ def _average(reference: Reader, used: PixelMask | None) -> tuple[PerLine, PerBan
             sums[:, window[1]] += _sums(lines, reference.dtype.kind != "f")
     count = np.where(sums[0], sums[0], np.nan)
     error = median(np.sqrt(sums[2]) / count) if rows >= MIN_LINES else np.zeros(bands)
-    return sums[1] / count, np.nan_to_num(error)
+    noise = median(np.sqrt(sums[2] / np.maximum(count - 0.5, 0.5))) * (error > 0)
+    return sums[1] / count, np.nan_to_num(error), np.nan_to_num(noise)
 
 
 def scaling_of(cube: Reader) -> tuple[PerBand, PerBand]:
@@ -97,10 +98,10 @@ class Level:
     ) -> None:
         self.reference, self.is_frame = reference, is_frame
         self.gain, self.offset = in_units_of(capture, reference)
-        self.line, self.error = None, np.zeros(capture.shape[2])
+        self.line, self.error, self.noise = None, *np.zeros((2, capture.shape[2]))
         if not self.is_frame:
-            self.line, error = _average(reference, used)
-            self.error = error * np.abs(self.gain)
+            self.line, error, noise = _average(reference, used)
+            self.error, self.noise = error * np.abs(self.gain), noise * np.abs(self.gain)
 
     def stored(self, window: Window) -> CubeArray:
         """NaN where it is missing. A line has one row."""

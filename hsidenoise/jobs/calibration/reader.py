@@ -5,7 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray, Cut, Metadata, PerBand, Window, extent, stored_zero, within
+from hsidenoise.cube import (
+    Array,
+    CubeArray,
+    Cut,
+    Metadata,
+    PerBand,
+    PerLine,
+    Window,
+    extent,
+    stored_zero,
+    within,
+)
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io import Reader, Wrapper, cut_metadata
 from hsidenoise.jobs.calibration.levels import MAD_TO_SIGMA, Level, median
@@ -104,6 +115,16 @@ class Calibrated(Wrapper):
             level = median(response[row, beside, band], 1)[:, None]
             dead[row, column, band] = response[row, column, band] < share * level
         return np.where(dead, np.nan, response)[:, within(window, outer)[1]]
+
+    def levels(self) -> tuple[PerLine, PerLine]:
+        """Each element's usual dark and response. A dead one has its band's."""
+        rows = sample_rows(self.shape, is_frame=self.is_frame)
+        found = []
+        for level in (self._dark, self._response):
+            lines = np.vstack([np.broadcast_to(level(each), (1, *self.shape[1:])) for each in rows])
+            line = median(lines.astype(float))
+            found.append(np.where(np.isnan(line), np.nan_to_num(median(line), nan=1), line))
+        return found[0], found[1]
 
     def _piece(self, window: Window) -> CubeArray:
         outer = (

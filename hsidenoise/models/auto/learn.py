@@ -15,6 +15,7 @@ import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray
 from hsidenoise.models.auto.eigen_images import filter_while_fitting
+from hsidenoise.models.auto.known_noise import has_known_noise, scene_from_known_noise
 from hsidenoise.models.auto.own_detail import bands_with_own_detail
 from hsidenoise.models.base import Problem, Sample, Sampler, Step
 from hsidenoise.noise import (
@@ -96,7 +97,10 @@ def fit_problem(
 def fit_scene(sample: Problem, gains: list[LineGains]) -> tuple[SceneFit, TileFit]:
     """Answer the questions that hold for a whole scene. Also returns the fit of the `sample` itself."""
     determined = sample.bound.determined if sample.bound else None
-    tile = fit_problem(sample, gains, determined, None)
+    start = scene_from_known_noise(sample)
+    tile = fit_problem(sample, gains, determined, start)
+    if start and has_known_noise(tile, start):
+        return scene_of(tile, None, start.own_detail), tile
     own_detail = (
         bands_with_own_detail(tile, sample.bound) if sample.bound else np.zeros(sample.cube.shape[2], bool)
     )

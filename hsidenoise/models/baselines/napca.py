@@ -13,22 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from hsidenoise.cube import Array, PerBand
-from hsidenoise.noise import Bound, Whitening, precision_of
-
-MIN_PIXELS_A_BAND = 1.5  # with fewer, a regression on all bands explains the noise too
-MIN_NEIGHBOURS = 2
-
-
-def regression_noise(covariance: Array, pixels: int) -> Whitening:
-    """With few pixels, each band is regressed on the other bands of a run only."""
-    width = max(int(pixels / MIN_PIXELS_A_BAND / 2), MIN_NEIGHBOURS + 1)
-    bands, variances = len(covariance), []
-    for run in np.array_split(
-        np.arange(bands), 1 if pixels > MIN_PIXELS_A_BAND * bands else -(-bands // width)
-    ):
-        own = 1 / np.abs(np.diag(precision_of(covariance[np.ix_(run, run)])))
-        variances.append(own * pixels / max(pixels - len(run), 1))
-    return Whitening(np.sqrt(np.concatenate(variances)))
+from hsidenoise.noise import Bound, Whitening, precision_of, regression_noise
 
 
 def _weighted(covariance: Array, pixels: int, noise: Whitening) -> tuple[Array, Array, Array]:

@@ -69,7 +69,12 @@ def _measure_correlations(tile: TileFit) -> None:
 
 
 def _remove_stripes(tile: TileFit, scene: SceneFit | None) -> None:
-    if not scene or scene.may_have_patterns or tile.stripes != "auto" or has_dense_offsets(tile):
+    if (
+        not scene
+        or scene.may_have_patterns
+        or tile.stripes not in ("auto", "none")
+        or has_dense_offsets(tile)
+    ):
         remove_patterns(tile)
     minimise(tile, 1)
     if tile.pattern_values is None:

@@ -40,6 +40,17 @@ class NoiseLevel:
         least = MIN_RELATIVE_FOR_COUNTS if self.photon.any() else MIN_RELATIVE
         return np.clip(ratio, least, MAX_RELATIVE, out=ratio)
 
+    def about(self, signal: PerBand) -> "NoiseLevel":
+        """The same function, with this x₀."""
+        ratio = self.relative(signal)
+        return NoiseLevel(self.variance * ratio, self.slope / ratio, signal, self.photon)
+
+    def in_units(self, scale: PerBand, shift: PerBand) -> "NoiseLevel":
+        """For values v that stand for x = `scale`·v + `shift`."""
+        return NoiseLevel(
+            self.variance / scale**2, self.slope * scale, (self.signal - shift) / scale, self.photon / scale
+        )
+
 
 class SlopeSums(NamedTuple):
     """Weighted sums over a band's values, with u = error²/v(x) − 1 and t = (x − x₀)·variance/v(x)."""

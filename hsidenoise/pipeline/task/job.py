@@ -8,7 +8,7 @@ import numpy as np
 
 from hsidenoise.cube import Array, BandMask, CubeArray, PerBand
 from hsidenoise.models import Learnt
-from hsidenoise.noise import Bound, Findings
+from hsidenoise.noise import Bound, Findings, NoiseLevel
 from hsidenoise.pipeline.settings import Settings
 from hsidenoise.pipeline.task.judge import Judgement
 from hsidenoise.pipeline.task.scaling import Scaling
@@ -28,6 +28,8 @@ class Job:
     uncertainty: bool = False
     fill: PerBand | None = None  # the spectrum of an undeclared margin
     masks_with_zero: bool = False
+    known_noise: NoiseLevel | None = None  # from a saved sensor
+    correction_variance: PerBand | None = None  # of the error that a saved sensor's correction leaves
     learnt: Learnt | None = None  # by the model, from the whole scene
     bound: Bound | None = None  # on the scene's noise, for the tiles that have just the `bounded` bands
     bounded: BandMask | None = None

@@ -35,6 +35,7 @@ class SceneSampler:
     places: tuple[tuple[int, int], ...]  # of valid pixels, spread over the scene
     tile_edges: tuple[int, int]
     pixels: int  # the most that a sample may have, so that it fits into memory
+    correct: Callable[[CubeArray, slice, BandMask], CubeArray]  # as `Scene.correct`
     check: Callable[[], None] = lambda: None  # raises once the run cannot go on
     lock: threading.Lock = field(default_factory=threading.Lock)  # threads may sample side by side
 
@@ -44,7 +45,7 @@ class SceneSampler:
 
     @property
     def stripes(self) -> Stripes:
-        return self.job.settings.stripes
+        return self.job.settings.lines_to_remove
 
     @property
     def zero(self) -> PerBand:
@@ -54,7 +55,8 @@ class SceneSampler:
         self.check()
         with self.lock:
             block = Block.read(self.source, window)
-        return block.in_bands(self.live)
+        values, missing = block.in_bands(self.live)
+        return self.correct(values, window[1], self.live), missing
 
     def _narrowed(self, bands: BandMask) -> "SceneSampler":
         """To some of its bands, which spares preparing the others."""

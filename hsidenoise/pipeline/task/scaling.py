@@ -101,4 +101,4 @@ def robust_scaling(found: Survey, live: BandMask) -> Scaling:
     reach = FAR_REACH if not growth or np.median(growth) < MAX_GROWTH else NEAR_REACH
     for band in cores:
         lows[band], highs[band] = ends(band, reach)
-    return Scaling(lows, highs - lows)
+    return Scaling(lows, np.where(highs > lows, highs - lows, 1))

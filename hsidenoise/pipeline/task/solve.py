@@ -77,6 +77,15 @@ def _solve(job: Job, problem: Problem) -> Solution:
     return replace(solution, findings=solution.findings or findings_of(fit), random=random)
 
 
+def _with_error_of_correction(solution: Solution, job: Job, bands: BandMask) -> Solution:
+    if job.correction_variance is None or solution.error is None:
+        return solution
+    added = job.correction_variance[bands]
+    if solution.variance is not None:
+        solution.variance[...] += added.astype(np.float32)
+    return replace(solution, error=solution.error + added)
+
+
 def _spread(
     part: CubeArray, tile: PreparedTile, convert: Callable[[CubeArray], CubeArray], target: CubeArray
 ) -> None:
@@ -119,12 +128,13 @@ def denoise_tile(
             on_step=on_step,
             learnt=job.learnt and job.learnt.for_tile(rows, columns, tile.bands),
             bound=_bound(job, tile),
-            stripes=job.settings.stripes,
+            known_noise=job.known_noise if tile.bands.all() else None,
+            stripes=job.settings.lines_to_remove,
             zero=job.zero[tile.bands],
             wants_random=job.settings.strength < 1,
             wants_variance=job.uncertainty,
         )
-        solution = _solve(job, problem)
+        solution = _with_error_of_correction(_solve(job, problem), job, tile.bands)
         rounding = ROUNDING_VARIANCE if job.dtype.kind != "f" else 0
         judged = judge(
             problem, solution, tile.gaps, job.settings.strength, rounding / job.scaling.span[tile.bands] ** 2

@@ -1,0 +1,1 @@
+"""A camera that is learnt once: its record, its elements' errors, and whether a capture fits it."""
