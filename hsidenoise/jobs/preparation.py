@@ -80,7 +80,8 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
     settings, correction = request.settings, None
     if sensor := request.sensor:
         part = placed(raw, selection.window)
-        if why := check_fit(sensor, raw, part):
+        why, is_doubted = check_fit(sensor, raw, part)
+        if why:
             if settings.has_fixed_filter:
                 raise misfit_error(sensor, raw, why)
             warn(
@@ -93,7 +94,10 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
             )
         else:
             source, whole_width = with_sensor(source, sensor)
-            correction, defects = whole_width.in_columns(part[1]), int(sensor.replaced[part[1]].sum())
+            correction, defects = (
+                replace(whole_width.in_columns(part[1]), is_doubted=is_doubted),
+                int(sensor.replaced[part[1]].sum()),
+            )
             steps["sensor"] = (
                 f"{sensor.name}, with its offsets, gains and {counted(defects, 'defective element')}"
             )

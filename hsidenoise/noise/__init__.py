@@ -59,7 +59,7 @@ from hsidenoise.noise.outliers.impulses import without_impulses
 from hsidenoise.noise.outliers.mixture import MIN_SHARE
 from hsidenoise.noise.outliers.spatial import without_spatial_impulses
 from hsidenoise.noise.records import MANY_LOST, Detector, ImageFilter, SceneFit, TileFit
-from hsidenoise.noise.sensor.fit import pattern_misfit, unpredicted_ratio
+from hsidenoise.noise.sensor.fit import pattern_misfit, unknown_lines, unpredicted_ratio
 from hsidenoise.noise.sensor.record import SensorRecord
 from hsidenoise.noise.sensor.regression import ColumnSums, column_sums, fit_elements
 from hsidenoise.noise.signal.factors import factor_noise, subspace_of
@@ -147,6 +147,7 @@ __all__ = [
     "subspace_of",
     "summarise_noise",
     "total_logs",
+    "unknown_lines",
     "unpredicted_ratio",
     "value_weights",
     "without_gains",

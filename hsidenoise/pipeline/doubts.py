@@ -37,7 +37,7 @@ class Doubts:
     pixels: tuple[ChangedPixel, ...] = ()  # that changed most
     has_unasked_lines: bool = False  # that bands share, and that were removed
     removed_little: bool = False
-    sensor_misfit: bool = False  # it was set aside, or it left stripes
+    sensor_misfit: bool = False  # it was set aside, or the capture shows what it does not know
 
 
 def given_parameters(settings: Settings) -> tuple[str, ...]:
@@ -102,7 +102,7 @@ def _sensor_left_stripes(scene: Scene, artefacts: tuple[Artefact, ...]) -> bool:
     for each in left[:1]:
         warn(
             f"{scene.correction.sensor.name} left {each.description} of {scene.source.name}. "
-            "If the camera has drifted, learn it again."
+            f"If the camera has drifted, learn it again, or pass {option('stripes', 'columns')}."
         )
     return bool(left)
 
@@ -126,7 +126,9 @@ def weigh_doubts(
         lossy_bands=_lossy_bands(scene, table),
         pixels=tuple(ChangedPixel(int(a), int(b), c, bool(d)) for a, b, c, d in totals.changed.tolist()),
         has_unasked_lines=bool(_unasked_lines(scene, artefacts)),
-        sensor_misfit=scene.settings.ignores_sensor or _sensor_left_stripes(scene, artefacts),
+        sensor_misfit=_sensor_left_stripes(scene, artefacts)
+        or scene.settings.ignores_sensor
+        or bool(scene.correction and scene.correction.is_doubted),
         removed_little=totals.is_checked and bool(np.mean(totals.removed < least) > 0.5),
     )
 

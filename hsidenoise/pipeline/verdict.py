@@ -20,7 +20,7 @@ REASONS = {
     "lines_kept": "some lines were kept",
     "lines_may_be_signal": "some lines may be signal",
     "bands_not_checked": "some bands were not checked",
-    "sensor_misfit": "the sensor does not fit the capture",
+    "sensor_misfit": "the sensor may not fit the capture",
     "not_recorded": "the output was written by a release that recorded no verdict",
 }
 WARNED_OF = (

@@ -23,7 +23,7 @@ from hsidenoise.jobs.calibration import (
     median,
     other_settings,
 )
-from hsidenoise.jobs.sensor.matching import check_shape, measures_of, sample_lines, with_sensor
+from hsidenoise.jobs.sensor.matching import check_shape, measure, with_sensor
 from hsidenoise.noise import (
     MAD,
     ColumnSums,
@@ -95,7 +95,7 @@ def _defects(table: Sequence[BandNoise], columns: int) -> PerLine:
     return found
 
 
-def _measure(
+def _denoised(
     piece: Reader, sensor: SensorRecord, settings: Settings, pixels: int, progress: Progress
 ) -> _Piece:
     """With a sample of so many `pixels`."""
@@ -268,7 +268,7 @@ def _checked(sensor: SensorRecord, captures: Sequence[Opener]) -> SensorRecord:
     for opener in captures:
         with muted(), opener() as capture:
             window = slice(0, _lit_lines(capture)), slice(0, capture.shape[1])
-            misfit, ratio = measures_of(sensor, *sample_lines(capture, window), window[1])
+            misfit, ratio, *_ = measure(sensor, capture, window)
         if misfit:
             others = "the other captures and the dark" if sensor.has_dark else "the other captures"
             raise HsiError(
@@ -320,7 +320,7 @@ def learn_sensor(
                 with muted():  # its warnings were given above
                     parts = list(_pieces(held.enter_context(opener()), wanted))
                 pieces.extend(
-                    _measure(each, sensor, replace(settings, dtype="float32"), pixels, of_piece)
+                    _denoised(each, sensor, replace(settings, dtype="float32"), pixels, of_piece)
                     for each in parts
                 )
         sensor = _with_elements(sensor, pieces, blank.offset, dark_variance)

@@ -25,7 +25,7 @@ def filter_lines(lines: ArrayCube, sensor: SensorRecord) -> Array | None:
     if not np.isfinite(values).all() or not values.any(2).all() or is_usual_fill(values).any():
         return None
     with thread_pool(1):
-        if why := check_fit(sensor, lines):
+        if why := check_fit(sensor, lines).misfit:
             raise misfit_error(sensor, lines, why)
         known, shape = filter_of(sensor, tuple(bands.tolist())), (*values.shape[:2], -1)
         spectra = sensor.elements.corrected(values)[..., bands].reshape(-1, bands.sum())

@@ -1,6 +1,7 @@
 """Whether a capture fits a saved sensor, and the correction that then applies to it."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from hsidenoise.cube import Array, CubeArray, CubeMask, PerLine, Window, whole
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io import Reader, Wrapper
 from hsidenoise.jobs.calibration import Calibrated, camera_settings, other_settings
-from hsidenoise.noise import SensorRecord, pattern_misfit, unpredicted_ratio
+from hsidenoise.noise import SensorRecord, pattern_misfit, unknown_lines, unpredicted_ratio
 from hsidenoise.pipeline import Block, Correction, is_usual_fill
-from hsidenoise.wording import option
+from hsidenoise.wording import lines_text, option
 
 SAMPLE_VALUES, MAX_LINES, RUN = 1 << 21, 64, 8  # of the lines that are looked at, and how many lie together
 MAX_SHIFT = 0.25  # of the bands' spacing
@@ -41,7 +42,7 @@ def check_shape(sensor: SensorRecord, capture: Reader) -> None:
             )
 
 
-def sample_lines(capture: Reader, window: Window) -> tuple[CubeArray, CubeMask]:
+def _sample_lines(capture: Reader, window: Window) -> tuple[CubeArray, CubeMask]:
     """Some lines from all along the `window`, and which of their values were measured."""
     rows, columns = window
     wanted = int(np.clip(SAMPLE_VALUES // ((columns.stop - columns.start) * capture.shape[2]), 1, MAX_LINES))
@@ -61,39 +62,61 @@ def sample_lines(capture: Reader, window: Window) -> tuple[CubeArray, CubeMask]:
     return values, usable
 
 
-def measures_of(
-    sensor: SensorRecord, raw: CubeArray, usable: CubeMask, columns: slice
-) -> tuple[str | None, float | None]:
-    """How the sensor's pattern fails to show in some lines, if it does, and their `unpredicted_ratio`."""
+class Measures(NamedTuple):
+    misfit: str | None  # how the sensor's pattern fails to show, if it does
+    noise_ratio: float | None  # as `unpredicted_ratio` gives it
+    pixels: int  # that it was measured in
+    lines: list[int]  # the columns with a line that the sensor does not know
+
+
+def measure(sensor: SensorRecord, capture: Reader, window: Window) -> Measures:
+    (raw, usable), columns = _sample_lines(capture, window), np.arange(window[1].start, window[1].stop)
     bands = np.flatnonzero(sensor.is_learnt & usable.any((0, 1)))
-    corrected = sensor.elements.in_lines(np.arange(columns.start, columns.stop)).corrected(raw)[..., bands]
+    corrected = sensor.elements.in_lines(columns).corrected(raw)[..., bands]
     usable = usable[..., bands] & ~sensor.defective[columns][:, bands]
     sigma = np.sqrt(sensor.variance(sensor.mean_spectrum))[bands]
-    return pattern_misfit(raw[..., bands], corrected, usable, sigma), unpredicted_ratio(
-        sensor, corrected, usable, bands
+    if not len(bands):
+        return Measures(None, None, 0, [])
+    return Measures(
+        pattern_misfit(raw[..., bands], corrected, usable, sigma),
+        unpredicted_ratio(sensor, corrected, usable, bands),
+        int(usable.all(2).sum()),
+        columns[unknown_lines(corrected, usable, sigma)].tolist(),
     )
 
 
-def check_fit(sensor: SensorRecord, capture: Reader, window: Window | None = None) -> str | None:
-    """Why the sensor does not fit this part of a raw capture, if it does not. Another shape is refused."""
+class Fit(NamedTuple):
+    misfit: str | None = None  # why the sensor must not be used
+    is_doubted: bool = False  # whether it may be used, but drew a warning
+
+
+def check_fit(sensor: SensorRecord, capture: Reader, window: Window | None = None) -> Fit:
+    """For this part of a raw capture. One of another width or other bands is refused."""
     check_shape(sensor, capture)
     if differing := other_settings(camera_settings(capture), sensor.camera_settings, capture.shape[2]):
-        return f"the capture has {differing}"
-    window = window or whole(capture.shape)
-    raw, usable = sample_lines(capture, window)
-    misfit, ratio = measures_of(sensor, raw, usable, window[1])
-    if misfit or ratio is None:
-        return misfit
+        return Fit(f"the capture has {differing}")
+    found = measure(sensor, capture, window or whole(capture.shape))
+    ratio, doubts = sensor.unpredicted_ratio if found.noise_ratio is None else found.noise_ratio, []
+    if found.misfit:
+        return Fit(found.misfit)
     if ratio < MIN_NOISE_RATIO * min(sensor.unpredicted_ratio, 1):
-        return f"the capture has only {ratio**0.5:.0%} of its noise"
-    usual = max(sensor.unpredicted_ratio, 1)
-    if ratio > MAX_NOISE_RATIO * usual and usable.all(2).sum() > MIN_PIXELS_A_BAND * raw.shape[2]:
-        # Its pattern fits, and no model is harmed by this.
-        warn(
-            f"{capture.name} seems to have {(ratio / usual) ** 0.5:.1f} times the noise of {sensor.name}. "
+        return Fit(f"the capture has only {ratio**0.5:.0%} of its noise")
+    # In the other cases the correction is still right, and leaves more than it should.
+    excess = ratio / max(sensor.unpredicted_ratio, 1)
+    if excess > MAX_NOISE_RATIO and found.pixels > MIN_PIXELS_A_BAND * capture.shape[2]:
+        doubts.append(
+            f"{capture.name} seems to have {excess**0.5:.1f} times the noise of {sensor.name}. "
             "If the camera's settings have changed, learn it again."
         )
-    return None
+    if found.lines:
+        doubts.append(
+            f"{capture.name} has a line at {lines_text(found.lines, 'column')} that {sensor.name} does not "
+            "know. "
+            "If that is new dust or a new defect, learn the camera again."
+        )
+    for each in doubts:
+        warn(each)
+    return Fit(None, bool(doubts))
 
 
 class _WithDefects(Wrapper):

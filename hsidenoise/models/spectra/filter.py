@@ -7,7 +7,8 @@ by James and Stein's (1961) rule:
     x̂ = mean + loadings·(wiener_factors·z) + max(1 − c/‖r/σ‖², 0)·r
 
 Here c is the largest ‖r/σ‖² that noise alone is likely to give. So the residual of a familiar spectrum is
-removed, and a material that the subspace lacks keeps what noise cannot explain.
+removed, and a material that the subspace lacks keeps what noise cannot explain. The rule is also applied to
+short runs of bands (Cai 1999), so that a narrow feature is kept as well as a broad one.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +25,7 @@ SPIKE = 4.5  # standard deviations
 MAX_FLANKS = 0.5  # the sum of the errors in the two bands beside a spike, over its own
 NEARBY = 9  # bands
 CHANCE = 2.0  # standard deviations of ‖r/σ‖² above its mean, up to which a residual is all noise
+NARROW_LIMITS = {1: 12.0, 7: 22.0}  # c for so many bands, which χ² passes about once in a thousand
 
 
 def is_spike(errors: Spectra) -> Array:
@@ -43,6 +45,7 @@ class SpectralFilter:
     subspace: Subspace
     count: int  # of the spectra that it was learnt from
     unchanged: BandMask  # the bands that are left as they are
+    removes_spikes: bool = True
     level: NoiseLevel | None = None  # if the noise grows with the signal
 
     @property
@@ -54,6 +57,11 @@ class SpectralFilter:
 
     def mended(self, spectra: Spectra, usable: Array) -> tuple[Spectra, Array]:
         """With the robust fit in the place of spikes and of missing values, and which values those are."""
+        if not self.removes_spikes:
+            result, some = spectra.copy(), ~usable.all(1)
+            fit = robust_projection(spectra[some], usable[some], self.subspace)[0]
+            result[some] = np.where(usable[some], spectra[some], fit)
+            return result, ~usable
         fit = robust_projection(spectra, usable, self.subspace)[0]
         errors = (spectra - fit) * usable / (self.sigma * np.sqrt(self._relative_variance(fit)))
         spikes = is_spike(errors) & ~self.unchanged
@@ -69,18 +77,26 @@ class SpectralFilter:
         factors = signal / (signal + relative @ np.square(subspace.basis))
         centred = spectra - subspace.mean
         residual = centred - (centred @ subspace.projection * factors) @ subspace.loadings.T
+        power = np.square(residual / self.sigma) / relative
         freedom = np.maximum((~is_lost).sum(1, keepdims=True) - factors.sum(1, keepdims=True), 1)
-        power = (np.square(residual / self.sigma) / relative).sum(1, keepdims=True)
-        return (
-            residual,
-            np.maximum(1 - (freedom + CHANCE * np.sqrt(2 * freedom)) / np.maximum(power, 1e-9), 0),
-            relative,
-        )
+        # For the whole spectrum, for a few bands and for one: c over the residual's power there.
+        removed = (freedom + CHANCE * np.sqrt(2 * freedom)) / (power.sum(1, keepdims=True) + 1e-9)
+        for width, limit in NARROW_LIMITS.items():
+            nearby = scipy.ndimage.uniform_filter1d(power, width, axis=1, mode="constant") * width
+            removed = np.minimum(removed, limit / np.maximum(nearby, 1e-9))
+        return residual, np.maximum(1 - removed, 0), relative
 
     def filtered(self, spectra: Spectra, is_lost: Array) -> Spectra:
         """The estimate of spectra that have been mended."""
         residual, kept, _ = self._shrinkage(spectra, is_lost)
-        return spectra - (1 - kept) * residual * ~self.unchanged
+        result = spectra - (1 - kept) * residual * ~self.unchanged
+        # A lost value has no residual of its own, and takes that of the bands beside it.
+        at, band = np.nonzero(is_lost)
+        for beside in np.clip([band - 1, band + 1], 0, spectra.shape[1] - 1):
+            result[at, band] += (
+                (kept[at, beside] * residual[at, beside]) * self.sigma[band] / self.sigma[beside] / 2
+            )
+        return result
 
     def error_variance(self, spectra: Spectra, is_lost: Array) -> Spectra:
         """Of that estimate."""

@@ -13,9 +13,14 @@ from hsidenoise.noise import SensorRecord
 
 @lru_cache(maxsize=4)  # for lines that arrive one by one
 def filter_of(sensor: SensorRecord, bands: tuple[bool, ...]) -> SpectralFilter:
-    """For corrected values in the sensor's own units."""
+    """For corrected values in the sensor's own units.
+
+    A spike stays, since in one spectrum it cannot be told from a narrow line of a new material.
+    """
     chosen, pixels = np.array(bands), max(sensor.lines, 1) * len(sensor.offset)
-    return SpectralFilter(sensor.subspace(chosen), pixels, ~chosen[chosen], sensor.level(chosen))
+    return SpectralFilter(
+        sensor.subspace(chosen), pixels, ~chosen[chosen], removes_spikes=False, level=sensor.level(chosen)
+    )
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,14 @@
 import numpy as np
 
 from hsidenoise.cube import Array, CubeArray, CubeMask, PerLine
+from hsidenoise.noise.arrays import MAD
 from hsidenoise.noise.covariance.unpredicted import regression_noise
+from hsidenoise.noise.lines.pattern import MAX_RUN
 from hsidenoise.noise.sensor.record import SensorRecord
 
 MAX_PATTERN_ERROR, EVIDENCE = 0.25, 4.0  # of its strength, and standard errors on top of that
 MIN_COLUMNS, MIN_PIXELS = 8, 32
+STANDS_OUT = 8.0  # standard deviations of the steps between columns
 # Over so many lines, no edge of the scene cancels a column's error by chance.
 MIN_LINES, MIN_OVER_USUAL, MIN_OVER_BEFORE = 32, 25, 4
 
@@ -43,6 +46,20 @@ def pattern_misfit(raw: CubeArray, corrected: CubeArray, usable: CubeMask, sigma
     if len(raw) >= MIN_LINES and is_made.sum() > 1:
         return "its correction would draw stripes that the capture does not have, as where dust has moved"
     return None
+
+
+def unknown_lines(corrected: CubeArray, usable: CubeMask, sigma: Array) -> Array:
+    """The columns that stand out from both their neighbours all along the lines, in some band."""
+    if len(corrected) < MIN_LINES or corrected.shape[1] < MIN_COLUMNS:
+        return np.zeros(0, int)
+    steps = np.median(np.diff(corrected, axis=1) * (usable[:, 1:] & usable[:, :-1]), axis=0)
+    least = np.maximum(STANDS_OUT * np.median(np.abs(steps), axis=0) / MAD, sigma)
+    sides = np.sign(steps) * (np.abs(steps) > least)
+    # A line of up to a few columns rises and falls again, which an edge does not.
+    found = np.zeros(len(sides), bool)
+    for width in range(1, MAX_RUN + 1):
+        found[:-width] |= (sides[:-width] * sides[width:] < 0).any(1)
+    return np.flatnonzero(found) + 1
 
 
 def unpredicted_ratio(
