@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from hsidenoise.cube import Metadata, PerBand, PerLine, Spectra, stored_zero, whole
+from hsidenoise.cube import Array, BandMask, Metadata, PerBand, PerLine, Spectra, stored_zero, whole
 from hsidenoise.errors import HsiError, muted, warn
-from hsidenoise.io import Reader, ScratchCube, scratch_folder, scratch_space
+from hsidenoise.io import Reader, ScratchCube, scratch_folder, scratch_space, windows
 from hsidenoise.jobs.calibration import (
     Level,
     camera_settings,
@@ -25,6 +25,7 @@ from hsidenoise.jobs.calibration import (
 )
 from hsidenoise.jobs.sensor.matching import check_shape, measure, with_sensor
 from hsidenoise.noise import (
+    ANGLES,
     MAD,
     ColumnSums,
     SensorRecord,
@@ -32,6 +33,8 @@ from hsidenoise.noise import (
     factor_noise,
     fit_elements,
     fit_level,
+    gains_at,
+    group_brightness,
     subspace_of,
 )
 from hsidenoise.pipeline import (
@@ -51,8 +54,10 @@ Opener = Callable[[], AbstractContextManager[Reader]]  # so that hundreds of cap
 MAX_CAPTURES, MAX_LINES, PIECE_LINES, MIN_LINES = 12, 768, 128, 16
 SPECTRA_VALUES = 1 << 21  # from which the noise level function and the components are learnt
 ROUNDS = 2
+GAIN_BANDS = 24  # in which the gains that bands share are sought
 MAX_GAIN_ERROR = 0.5  # past it, an element is defective
 OUTLIER, BY_CHANCE = 6.0, 3.0  # standard deviations
+MAX_CLIPPED = 0.05  # of a dark's values
 SMOOTH_BANDS = 21
 MIN_OF_RUNS = 0.8  # of the variance that the runs found; with less, the bands share their noise
 MIN_READ_SHARE = 0.02  # of the variance at the mean signal
@@ -63,7 +68,9 @@ class _Piece:
     """What some lines of one capture show."""
 
     sums: ColumnSums
-    is_defective: PerLine
+    is_dead: PerLine
+    is_noisy: PerLine
+    light: Array  # its denoised lines, as `group_brightness` gives them
     sigma: PerBand  # NaN in a band that was not denoised
     signal: Spectra  # of some of its pixels, denoised
     noise: Spectra  # that was removed from those, with NaN for outliers and missing values
@@ -88,11 +95,21 @@ def _pieces(capture: Reader, wanted: int) -> Iterator[Reader]:
         yield lines_of(capture, start, start + length)
 
 
-def _defects(table: Sequence[BandNoise], columns: int) -> PerLine:
+def _listed(table: Sequence[BandNoise], kind: str, columns: int) -> PerLine:
     found = np.zeros((columns, len(table)), bool)
     for row in table:
-        found[[*row.dead_columns, *row.noisy_columns], row.band] = True
+        found[list(getattr(row, kind)), row.band] = True
     return found
+
+
+def _brightness(piece: Reader, result: Reader, dark_level: PerBand, bands: BandMask) -> Array:
+    chosen = np.flatnonzero(bands)[:: -(-int(bands.sum()) // GAIN_BANDS)]
+    parts = [(slice(0, piece.shape[0]), run) for run in blocks(piece.shape[1], piece.shape[0] * len(bands))]
+    missing = np.hstack([Block.read(piece, each).missing[..., chosen] for each in parts])
+    values = np.hstack([result.read(each)[..., chosen] for each in parts])
+    return group_brightness(
+        np.where(missing, dark_level[chosen], values).astype("f4"), missing, dark_level[chosen]
+    )
 
 
 def _denoised(
@@ -108,11 +125,12 @@ def _denoised(
             solve(tiles, progress=progress)
             table = assemble(tiles, result).bands
         sigma = np.array([row.noise or np.nan for row in table])
-        is_defective, sums, signals, noises = _defects(table, columns), [], [], []
+        is_dead, is_noisy = (_listed(table, kind, columns) for kind in ("dead_columns", "noisy_columns"))
+        sums, signals, noises = [], [], []
         for run in blocks(columns, rows * bands, 1 << 20):
             window = slice(0, rows), run
             block, signal = Block.read(piece, window), result.read(window)
-            usable = ~block.missing & np.isfinite(sigma) & ~(is_defective | sensor.defective)[run]
+            usable = ~block.missing & np.isfinite(sigma) & ~(is_dead | sensor.defective)[run]
             for limit in scene.correction.limits if scene.correction else ():
                 usable &= block.values != limit
             raw, signal = (
@@ -129,8 +147,16 @@ def _denoised(
             ]
             signals.append(signal.reshape(-1, bands)[some])
             noises.append(noise.reshape(-1, bands)[some])
+        light = _brightness(piece, result, sensor.dark_level, np.isfinite(sigma))
     joined = ColumnSums(*map(np.vstack, zip(*sums, strict=True)))
-    return _Piece(joined, is_defective, sigma, np.vstack(signals), np.vstack(noises))
+    return _Piece(joined, is_dead, is_noisy, light, sigma, np.vstack(signals), np.vstack(noises))
+
+
+def _is_clipped(dark: Reader) -> bool:
+    """Noise that rounds to a few counts has its lowest value less often than the one above it."""
+    values = Block.read(dark, windows(dark)[0]).floats()
+    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
+    return len(counts) > 1 and bool(counts[0] > max(MAX_CLIPPED * counts.sum(), counts[1]))
 
 
 def _dark_frame(dark: Reader, capture: Reader) -> tuple[PerLine, PerBand, PerBand]:
@@ -189,13 +215,16 @@ def _with_elements(
     sensor: SensorRecord, pieces: Sequence[_Piece], dark: PerLine, dark_variance: PerBand | None
 ) -> SensorRecord:
     found = fit_elements([each.sums for each in pieces], dark, dark_variance)
-    defective = np.mean([each.is_defective for each in pieces], axis=0) > 0.5
+    defective = np.mean([each.is_dead for each in pieces], axis=0) > 0.5
     defective |= sensor.defective | (np.abs(found.gain - 1) > MAX_GAIN_ERROR)
+    # What the denoiser took for lines of a scene is the camera's, if it runs on through all the scenes.
+    shared = gains_at(np.vstack([each.light for each in pieces]), ANGLES[0], is_asked=len(pieces) > 1)
+    gain = found.gain * (np.exp(shared.logs[0])[:, None] if shared else 1)
     is_unknown = defective | np.isnan([each.sigma for each in pieces]).all(0)
     return replace(
         sensor,
         offset=np.where(is_unknown, 0, found.offset).astype("f4"),
-        gain=np.where(is_unknown, 1, found.gain).astype("f4"),
+        gain=np.where(is_unknown, 1, gain).astype("f4"),
         correction_error=np.where(is_unknown, 0, found.error).astype("f4"),
         defective=defective,
     )
@@ -287,6 +316,12 @@ def learn_sensor(
         captures[each]
         for each in np.unique(np.linspace(0, len(captures) - 1, MAX_CAPTURES).round().astype(int))
     ]
+    if dark and _is_clipped(dark):
+        warn(
+            f"the dark {dark.name} is clipped at its lowest value, so it is not used. "
+            "To use one, raise the camera's black level."
+        )
+        dark = None
     with chosen[0]() as first:
         mean, dark_variance, dark_noise = _dark_frame(dark, first) if dark else (None, None, None)
         sensor = blank = _blank_sensor(first, mean)
@@ -324,6 +359,9 @@ def learn_sensor(
                     for each in parts
                 )
         sensor = _with_elements(sensor, pieces, blank.offset, dark_variance)
+    # In the first round, a strong pattern could pass for noise.
+    is_noisy = np.mean([each.is_noisy for each in pieces], axis=0) > 0.5
+    sensor = replace(sensor, defective=sensor.defective | is_noisy)
     sensor = _with_noise_and_spectra(sensor, pieces, dark_noise, settings.threads)
     sensor = _with_hidden_error(sensor, blank, count)
     return _checked(replace(sensor, captures=len(chosen), lines=lines, name=SensorRecord.name), chosen)

@@ -9,7 +9,9 @@ from hsidenoise.noise.lines.pattern import MAX_RUN
 from hsidenoise.noise.sensor.record import SensorRecord
 
 MAX_PATTERN_ERROR, EVIDENCE = 0.25, 4.0  # of its strength, and standard errors on top of that
+MIN_PATTERN = 0.1  # of the noise; a weaker one is mostly the error of its estimate, and can do no harm
 MIN_COLUMNS, MIN_PIXELS = 8, 32
+MIN_USABLE = 0.9  # of a band's values
 STANDS_OUT = 8.0  # standard deviations of the steps between columns
 # Over so many lines, no edge of the scene cancels a column's error by chance.
 MIN_LINES, MIN_OVER_USUAL, MIN_OVER_BEFORE = 32, 25, 4
@@ -35,6 +37,8 @@ def pattern_misfit(raw: CubeArray, corrected: CubeArray, usable: CubeMask, sigma
     if raw.shape[1] < MIN_COLUMNS:
         return None
     seen, left = (_column_steps(each, usable) / sigma for each in (raw, corrected))
+    if np.square(seen - left).mean() / 2 < MIN_PATTERN**2:
+        return None
     # Differences between bands take out the rest of the scene, but also the errors that bands share.
     for observed, expected in ((np.diff(seen), np.diff(seen - left)), (seen, seen - left)):
         strength, error = _strength(observed, expected)
@@ -54,7 +58,7 @@ def unknown_lines(corrected: CubeArray, usable: CubeMask, sigma: Array) -> Array
         return np.zeros(0, int)
     steps = np.median(np.diff(corrected, axis=1) * (usable[:, 1:] & usable[:, :-1]), axis=0)
     least = np.maximum(STANDS_OUT * np.median(np.abs(steps), axis=0) / MAD, sigma)
-    sides = np.sign(steps) * (np.abs(steps) > least)
+    sides = np.sign(steps) * (np.abs(steps) > least) * (usable.mean((0, 1)) > MIN_USABLE)
     # A line of up to a few columns rises and falls again, which an edge does not.
     found = np.zeros(len(sides), bool)
     for width in range(1, MAX_RUN + 1):

@@ -17,6 +17,7 @@ from hsidenoise.noise.arrays import MAD
 
 OUTLIER = 4.0  # standard deviations
 ITERATIONS = 12
+MIN_DARK_SHARE = 0.05
 TINY = 1e-12
 
 
@@ -53,6 +54,9 @@ class ElementFit(NamedTuple):
 
 def fit_elements(captures: Sequence[ColumnSums], dark: PerLine, dark_variance: PerBand | None) -> ElementFit:
     """`dark` has the offsets that a dark frame shows, with this variance. Without one it is 0."""
+    if dark_variance is not None:  # the part of its spread that is its own noise is no offset
+        share = np.maximum(1 - dark_variance / (np.square(dark).mean(0) + 1e-30), MIN_DARK_SHARE)
+        dark, dark_variance = share * dark, share * dark_variance
     counted = [np.maximum((each.mean_precision > 0).sum(0), 1) for each in captures]
 
     def over_columns(values: PerLine, capture: int) -> PerBand:
