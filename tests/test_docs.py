@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import may_warn
 from scenes import ROOT, degrade, scene
 from shell import run_script
 
@@ -98,9 +99,16 @@ def test_the_first_recipes_give_what_they_say(clone):
     assert np.array_equal((cloudy == scene).all(2), clouds[..., 0] > 0)
 
 
-def test_the_notebook_recipe_runs():
-    save("scene.hdr", NOISY)
-    exec("\n".join(blocks("python", "recipes.md")), {})
+@needs_bash
+@may_warn("lost detail")
+def test_the_sensors_and_the_notebooks_recipes_run(clone):
+    wanted = ("mkdir -p raw", "hsidenoise learn")
+    done = run_script(
+        "\n".join(each for each in blocks("sh", "recipes.md") if any(w in each for w in wanted)), len
+    )
+    assert done.returncode == 0 and "campaign/leaf.raw,passed" in Path("campaign.csv").read_text("utf-8")
+    for block in blocks("python", "recipes.md"):
+        exec(block, {})
     assert hsidenoise.read("clean.nc").meta.wavelengths == hsidenoise.read("scene.hdr").meta.wavelengths
 
 

@@ -162,12 +162,11 @@ def learn_camera(
     selection = replace(selection, room=room_for_loading(settings.max_memory))
     sources = _each_capture(captures, dark, recursive=recursive, exclude=exclude)
     openers = [partial(_opened, each, selection, f"capture {number}") for number, each in enumerate(sources)]
+    # An array of noise cannot show the order of its axes, and has the captures'.
+    is_plain = isinstance(dark, np.ndarray)
+    of_dark = replace(selection, wavelengths=None, axes=selection.axes or ("yxb" if is_plain else None))
     with ExitStack() as held, show_progress(quiet) as progress:
-        frame = (
-            None
-            if dark is None
-            else held.enter_context(_opened(dark, replace(selection, wavelengths=None), "that was given"))
-        )
+        frame = None if dark is None else held.enter_context(_opened(dark, of_dark, "that was given"))
         record = learn_sensor(openers, frame, settings, progress)
     sensor = Sensor(**{each.name: getattr(record, each.name) for each in fields(record)})
     if target:

@@ -61,7 +61,7 @@ from hsidenoise.noise.outliers.spatial import without_spatial_impulses
 from hsidenoise.noise.records import MANY_LOST, Detector, ImageFilter, SceneFit, TileFit
 from hsidenoise.noise.sensor.fit import pattern_misfit, unknown_lines, unpredicted_ratio
 from hsidenoise.noise.sensor.record import SensorRecord
-from hsidenoise.noise.sensor.regression import ColumnSums, column_sums, fit_elements
+from hsidenoise.noise.sensor.regression import ColumnSums, column_sums, common_log_gains, fit_elements
 from hsidenoise.noise.signal.factors import factor_noise, subspace_of
 from hsidenoise.noise.signal.projection import posterior_covariances, robust_projection
 from hsidenoise.noise.signal.subspace import Subspace, find_subspace
@@ -103,6 +103,7 @@ __all__ = [
     "broad_signal_share",
     "clip_in_place",
     "column_sums",
+    "common_log_gains",
     "complete_pixels",
     "dead_values",
     "element_errors",

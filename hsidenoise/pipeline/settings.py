@@ -77,6 +77,7 @@ class Settings:
     uncertainty: bool = False
     fill_gaps: bool = False
     measure: bool = False  # whether to find each band's noise, with models that do not anyway
+    held_bytes: int = 0  # of `max_memory`, that the caller needs beside the run
     sensor_digest: str | None = None  # of the saved sensor that was given
     ignores_sensor: bool = False  # since it does not fit the cube
     is_table: bool = False  # whether the cube is one column of spectra, in no meaningful order

@@ -40,6 +40,7 @@ def flags_of(command):
         ("denoise", "denoise_folder", ""),
         ("denoise", "denoise_file", "recursive exclude"),
         ("denoise", "denoise", "recursive exclude format resume summary"),
+        ("learn", "learn", ""),
         ("evaluate", "evaluate", ""),
         ("profile", "profile", ""),
         ("compare", "compare", ""),

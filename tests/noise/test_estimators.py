@@ -7,7 +7,7 @@ from scipy import ndimage, optimize
 
 from hsidenoise.models.auto.features import scan, without_faint_features
 from hsidenoise.models.auto.features.patches import patch_features
-from hsidenoise.noise import Whitening
+from hsidenoise.noise import Whitening, column_sums, fit_elements
 from hsidenoise.noise.covariance.bands import noise_covariance
 from hsidenoise.noise.covariance.detail import measure_detail
 from hsidenoise.noise.covariance.determined import find_determined
@@ -225,3 +225,24 @@ def test_the_scan_statistic_is_the_largest_over_its_windows_listed_one_by_one(ba
             )
             expected = np.max([expected, by_sum, by_energy], axis=0)
     np.testing.assert_allclose(windows.significance(spectra), expected, rtol=1e-4)
+
+
+def test_elements_are_regressed_as_least_squares_would_and_a_crop_row_is_not_learnt():
+    rng = np.random.default_rng(0)
+    offset, gain = rng.normal(0, 30, (200, 1)), rng.normal(0, 0.03, (200, 1))
+    lights = [rng.uniform(200, 3000, (400, 200, 1)) for _ in range(3)]
+    residuals = [offset + gain * light + rng.normal(0, 10, light.shape) for light in lights]
+
+    def fitted():
+        usable, sigma = np.ones(lights[0].shape, bool), np.array([10.0])
+        sums = [column_sums(*each, usable, sigma) for each in zip(residuals, lights, strict=True)]
+        return fit_elements(sums, 0 * offset, None)
+
+    lines = [
+        np.polyfit(np.vstack(lights)[:, column, 0], np.vstack(residuals)[:, column, 0], 1)
+        for column in range(200)
+    ]
+    slopes = np.array(lines)[:, 0]
+    np.testing.assert_allclose(fitted().gain[:, 0] - 1, slopes - slopes.mean(), atol=3e-4)
+    residuals[0] += rng.normal(0, 30, (200, 1))
+    assert np.std(fitted().offset - offset) < 2

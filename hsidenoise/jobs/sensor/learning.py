@@ -6,194 +6,52 @@ it sees what that left, and measures the noise of corrected captures.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import scipy
 
-from hsidenoise.cube import Array, BandMask, Metadata, PerBand, PerLine, Spectra, stored_zero, whole
+from hsidenoise.cube import PerBand, PerLine, stored_zero
 from hsidenoise.errors import HsiError, muted, warn
-from hsidenoise.io import Reader, ScratchCube, scratch_folder, scratch_space, windows
+from hsidenoise.io import Reader
 from hsidenoise.jobs.calibration import (
-    Level,
     camera_settings,
-    check_reference,
-    dark_start,
-    lines_of,
-    median,
     other_settings,
 )
-from hsidenoise.jobs.sensor.matching import check_shape, measure, with_sensor
+from hsidenoise.jobs.sensor.dark import dark_level_of, is_clipped, measure_dark
+from hsidenoise.jobs.sensor.matching import check_shape, measure
+from hsidenoise.jobs.sensor.pieces import Piece, denoise_piece, lit_lines, pieces_of
 from hsidenoise.noise import (
-    ANGLES,
-    MAD,
-    ColumnSums,
     SensorRecord,
-    column_sums,
+    common_log_gains,
     factor_noise,
     fit_elements,
     fit_level,
-    gains_at,
-    group_brightness,
     subspace_of,
 )
 from hsidenoise.pipeline import (
-    BandNoise,
-    Block,
     Progress,
     Settings,
-    assemble,
-    examine,
-    plan_tiles,
-    solve,
 )
-from hsidenoise.threads import blocks, thread_pool
+from hsidenoise.threads import thread_pool
+from hsidenoise.wording import listed
 
 Opener = Callable[[], AbstractContextManager[Reader]]  # so that hundreds of captures are not open at once
 
-MAX_CAPTURES, MAX_LINES, PIECE_LINES, MIN_LINES = 12, 768, 128, 16
-SPECTRA_VALUES = 1 << 21  # from which the noise level function and the components are learnt
 ROUNDS = 2
-GAIN_BANDS = 24  # in which the gains that bands share are sought
+MAX_CAPTURES, MAX_LINES = 12, 768
+SPECTRA_VALUES = 1 << 21  # from which the noise level function and the components are learnt
+# The memory that learning holds beside each run: in all, for each element, and for that in each piece.
+HELD_BYTES, ELEMENT_BYTES, PIECE_BYTES = 60_000_000, 200, 24
 MAX_GAIN_ERROR = 0.5  # past it, an element is defective
-OUTLIER, BY_CHANCE = 6.0, 3.0  # standard deviations
-MAX_CLIPPED = 0.05  # of a dark's values
-SMOOTH_BANDS = 21
 MIN_OF_RUNS = 0.8  # of the variance that the runs found; with less, the bands share their noise
+MAX_LEFT, MIN_LEFT = 0.7, 0.3  # of a capture's pattern: over what the sensor takes off, and over the noise
 MIN_READ_SHARE = 0.02  # of the variance at the mean signal
-
-
-@dataclass(frozen=True)
-class _Piece:
-    """What some lines of one capture show."""
-
-    sums: ColumnSums
-    is_dead: PerLine
-    is_noisy: PerLine
-    light: Array  # its denoised lines, as `group_brightness` gives them
-    sigma: PerBand  # NaN in a band that was not denoised
-    signal: Spectra  # of some of its pixels, denoised
-    noise: Spectra  # that was removed from those, with NaN for outliers and missing values
-
-
-def _lit_lines(capture: Reader) -> int:
-    if (lines := dark_start(capture) or capture.shape[0]) < MIN_LINES:
-        raise HsiError(
-            f"{capture.name} has {lines} lines, and a capture to learn from needs {MIN_LINES}. "
-            "Join its lines with those of others, or record a longer one."
-        )
-    return lines
-
-
-def _pieces(capture: Reader, wanted: int) -> Iterator[Reader]:
-    """Runs of lines from all along it, with about `wanted` lines together."""
-    lines = _lit_lines(capture)
-    count = -(-min(lines, wanted) // PIECE_LINES)
-    length = min(lines, wanted) // count
-    for number in range(count):
-        start = (2 * number + 1) * (lines - length) // (2 * count) if lines > wanted else number * length
-        yield lines_of(capture, start, start + length)
-
-
-def _listed(table: Sequence[BandNoise], kind: str, columns: int) -> PerLine:
-    found = np.zeros((columns, len(table)), bool)
-    for row in table:
-        found[list(getattr(row, kind)), row.band] = True
-    return found
-
-
-def _brightness(piece: Reader, result: Reader, dark_level: PerBand, bands: BandMask) -> Array:
-    chosen = np.flatnonzero(bands)[:: -(-int(bands.sum()) // GAIN_BANDS)]
-    parts = [(slice(0, piece.shape[0]), run) for run in blocks(piece.shape[1], piece.shape[0] * len(bands))]
-    missing = np.hstack([Block.read(piece, each).missing[..., chosen] for each in parts])
-    values = np.hstack([result.read(each)[..., chosen] for each in parts])
-    return group_brightness(
-        np.where(missing, dark_level[chosen], values).astype("f4"), missing, dark_level[chosen]
-    )
-
-
-def _denoised(
-    piece: Reader, sensor: SensorRecord, settings: Settings, pixels: int, progress: Progress
-) -> _Piece:
-    """With a sample of so many `pixels`."""
-    (rows, columns, bands), (source, correction) = piece.shape, with_sensor(piece, sensor)
-    with ExitStack() as held:
-        scene = examine(source, settings, correction=correction)
-        tiles = plan_tiles(scene, held.enter_context(scratch_folder()) / "tiles")
-        result = held.enter_context(ScratchCube("the result", piece.shape, np.dtype("f4"), Metadata()))
-        with scratch_space(), muted():  # its doubts are about a result that nobody gets
-            solve(tiles, progress=progress)
-            table = assemble(tiles, result).bands
-        sigma = np.array([row.noise or np.nan for row in table])
-        is_dead, is_noisy = (_listed(table, kind, columns) for kind in ("dead_columns", "noisy_columns"))
-        sums, signals, noises = [], [], []
-        for run in blocks(columns, rows * bands, 1 << 20):
-            window = slice(0, rows), run
-            block, signal = Block.read(piece, window), result.read(window)
-            usable = ~block.missing & np.isfinite(sigma) & ~(is_dead | sensor.defective)[run]
-            for limit in scene.correction.limits if scene.correction else ():
-                usable &= block.values != limit
-            raw, signal = (
-                np.where(usable, block.values, 0).astype("f4"),
-                np.where(block.missing, sensor.dark_level, signal),
-            )
-            sums.append(
-                column_sums(raw - signal, signal - sensor.dark_level, usable, np.nan_to_num(sigma, nan=1))
-            )
-            noise = correction.apply(raw, run, np.ones(bands, bool)) - signal
-            noise[~usable | (np.abs(noise) > OUTLIER * sigma)] = np.nan
-            some = np.flatnonzero(~block.missing[..., np.isfinite(sigma)].any(2))[
-                :: -(-rows * columns // pixels) | 1
-            ]
-            signals.append(signal.reshape(-1, bands)[some])
-            noises.append(noise.reshape(-1, bands)[some])
-        light = _brightness(piece, result, sensor.dark_level, np.isfinite(sigma))
-    joined = ColumnSums(*map(np.vstack, zip(*sums, strict=True)))
-    return _Piece(joined, is_dead, is_noisy, light, sigma, np.vstack(signals), np.vstack(noises))
-
-
-def _is_clipped(dark: Reader) -> bool:
-    """Noise that rounds to a few counts has its lowest value less often than the one above it."""
-    values = Block.read(dark, windows(dark)[0]).floats()
-    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
-    return len(counts) > 1 and bool(counts[0] > max(MAX_CLIPPED * counts.sum(), counts[1]))
-
-
-def _dark_frame(dark: Reader, capture: Reader) -> tuple[PerLine, PerBand, PerBand]:
-    """Each element's mean, the variance of that, and each band's read noise."""
-    check_reference(dark, capture, "dark")
-    if differing := other_settings(camera_settings(dark), camera_settings(capture), dark.shape[2]):
-        raise HsiError(
-            f"the dark {dark.name} has {differing} than {capture.name}. "
-            "Give a dark with the captures' settings."
-        )
-    level = Level(dark, capture)
-    if not level.error.any():
-        raise HsiError(
-            f"the dark {dark.name} shows no noise. Give at least 3 lines as the camera recorded them."
-        )
-    return level.read(whole(dark.shape))[0], level.error**2, level.noise
-
-
-def _dark_level(dark: PerLine) -> PerBand:
-    """Each band's mean, without the hot and the dead elements.
-
-    The elements' own offsets make that mean rough from band to band. As far as they can, it is smoothed.
-    """
-    distance = np.abs(dark - median(dark))
-    spread = np.nan_to_num(median(distance)) / MAD
-    is_usual = distance <= OUTLIER * spread
-    means = np.sum(dark, 0, where=is_usual) / np.maximum(is_usual.sum(0), 1)
-    reach = BY_CHANCE * spread / np.sqrt(len(dark))
-    return np.clip(
-        scipy.ndimage.median_filter(means, SMOOTH_BANDS, mode="mirror"), means - reach, means + reach
-    )
 
 
 def _blank_sensor(capture: Reader, dark: PerLine | None) -> SensorRecord:
     """That of a camera whose elements differ only as the `dark` shows."""
     (_, columns, bands), zeros = capture.shape, np.zeros(capture.shape[1:], np.float32)
-    level = stored_zero(capture.meta, bands) if dark is None else _dark_level(dark)
+    level = stored_zero(capture.meta, bands) if dark is None else dark_level_of(dark)
     return SensorRecord(
         read_noise=np.ones(bands),
         shot_gain=np.zeros(bands),
@@ -212,14 +70,12 @@ def _blank_sensor(capture: Reader, dark: PerLine | None) -> SensorRecord:
 
 
 def _with_elements(
-    sensor: SensorRecord, pieces: Sequence[_Piece], dark: PerLine, dark_variance: PerBand | None
+    sensor: SensorRecord, pieces: Sequence[Piece], dark: PerLine, dark_variance: PerBand | None
 ) -> SensorRecord:
     found = fit_elements([each.sums for each in pieces], dark, dark_variance)
     defective = np.mean([each.is_dead for each in pieces], axis=0) > 0.5
     defective |= sensor.defective | (np.abs(found.gain - 1) > MAX_GAIN_ERROR)
-    # What the denoiser took for lines of a scene is the camera's, if it runs on through all the scenes.
-    shared = gains_at(np.vstack([each.light for each in pieces]), ANGLES[0], is_asked=len(pieces) > 1)
-    gain = found.gain * (np.exp(shared.logs[0])[:, None] if shared else 1)
+    gain = found.gain * np.exp(common_log_gains([each.light for each in pieces]))[:, None]
     is_unknown = defective | np.isnan([each.sigma for each in pieces]).all(0)
     return replace(
         sensor,
@@ -231,7 +87,7 @@ def _with_elements(
 
 
 def _with_noise_and_spectra(
-    sensor: SensorRecord, pieces: Sequence[_Piece], dark_noise: PerBand | None, threads: int | None
+    sensor: SensorRecord, pieces: Sequence[Piece], dark_noise: PerBand | None, threads: int | None
 ) -> SensorRecord:
     variances = np.square([each.sigma for each in pieces])
     counts = np.isfinite(variances) * np.array([[len(each.signal)] for each in pieces])
@@ -291,12 +147,29 @@ def _with_hidden_error(sensor: SensorRecord, blank: SensorRecord, pieces: int) -
     return replace(sensor, correction_error=error)
 
 
+def _warn_of_other_patterns(sensor: SensorRecord, pieces: Sequence[Piece]) -> None:
+    """The mean of two cameras' patterns shows in the captures of both, and leaves as much as it takes off."""
+
+    def is_odd(piece: Piece) -> bool:
+        known, taken = piece.sums.mean_precision > 0, sensor.offset + (sensor.gain - 1) * piece.sums.light
+        left, size = (
+            np.median(np.abs(each / piece.sigma)[known]) for each in (piece.sums.mean - taken, taken)
+        )
+        return bool(left > max(MAX_LEFT * size, MIN_LEFT))
+
+    if odd := list(dict.fromkeys(each.name for each in pieces if is_odd(each))):
+        warn(
+            f"much of the pattern of {listed(odd, 3)} is not in the other captures. "
+            "Check that all are from one camera with one setting."
+        )
+
+
 def _checked(sensor: SensorRecord, captures: Sequence[Opener]) -> SensorRecord:
     """Each capture must show the pattern that was learnt from them all."""
     ratios = []
     for opener in captures:
         with muted(), opener() as capture:
-            window = slice(0, _lit_lines(capture)), slice(0, capture.shape[1])
+            window = slice(0, lit_lines(capture)), slice(0, capture.shape[1])
             misfit, ratio, *_ = measure(sensor, capture, window)
         if misfit:
             others = "the other captures and the dark" if sensor.has_dark else "the other captures"
@@ -308,6 +181,15 @@ def _checked(sensor: SensorRecord, captures: Sequence[Opener]) -> SensorRecord:
     return replace(sensor, unpredicted_ratio=float(np.median(ratios or [1])))
 
 
+def _each_piece(captures: Sequence[Opener], lines: int) -> Iterator[Reader]:
+    """With one capture open at a time. Its warnings were given when it was first opened."""
+    for opener in captures:
+        with ExitStack() as held:
+            with muted():
+                parts = list(pieces_of(held.enter_context(opener()), lines))
+            yield from parts
+
+
 def learn_sensor(
     captures: Sequence[Opener], dark: Reader | None, settings: Settings, progress: Progress
 ) -> SensorRecord:
@@ -316,14 +198,14 @@ def learn_sensor(
         captures[each]
         for each in np.unique(np.linspace(0, len(captures) - 1, MAX_CAPTURES).round().astype(int))
     ]
-    if dark and _is_clipped(dark):
+    if dark and is_clipped(dark):
         warn(
             f"the dark {dark.name} is clipped at its lowest value, so it is not used. "
             "To use one, raise the camera's black level."
         )
         dark = None
     with chosen[0]() as first:
-        mean, dark_variance, dark_noise = _dark_frame(dark, first) if dark else (None, None, None)
+        mean, dark_variance, dark_noise = measure_dark(dark, first) if dark else (None, None, None)
         sensor = blank = _blank_sensor(first, mean)
     count, lines, wanted = 0, 0, MAX_LINES // len(chosen)
     for opener in chosen:
@@ -333,7 +215,7 @@ def learn_sensor(
                 raise HsiError(
                     f"{capture.name} has {differing} than {blank.name}. Learn a sensor for each setting."
                 )
-            lengths = [each.shape[0] for each in _pieces(capture, wanted)]
+            lengths = [each.shape[0] for each in pieces_of(capture, wanted)]
         count, lines = count + len(lengths), lines + sum(lengths)
     if count == 1:
         warn(
@@ -342,26 +224,22 @@ def learn_sensor(
         )
 
     pixels = max(SPECTRA_VALUES // len(blank.read_noise), 4 * len(blank.read_noise)) // count
-    for number in range(ROUNDS):
-        pieces: list[_Piece] = []
+    held = HELD_BYTES + blank.offset.size * (ELEMENT_BYTES + PIECE_BYTES * count)
+    settings, finished = replace(settings, dtype="float32", held_bytes=held), 0
 
-        def of_piece(
-            stage: str, done: float, before: int = number * count, pieces: list[_Piece] = pieces
-        ) -> None:
-            progress("learning", (before + len(pieces) + done) / (count * ROUNDS))
+    def of_piece(stage: str, done: float) -> None:
+        progress("learning", (finished + done) / (count * ROUNDS))
 
-        for opener in chosen:
-            with ExitStack() as held:
-                with muted():  # its warnings were given above
-                    parts = list(_pieces(held.enter_context(opener()), wanted))
-                pieces.extend(
-                    _denoised(each, sensor, replace(settings, dtype="float32"), pixels, of_piece)
-                    for each in parts
-                )
+    for _ in range(ROUNDS):
+        pieces = []
+        for part in _each_piece(chosen, wanted):
+            pieces.append(denoise_piece(part, sensor, settings, pixels, of_piece))
+            finished += 1
         sensor = _with_elements(sensor, pieces, blank.offset, dark_variance)
     # In the first round, a strong pattern could pass for noise.
     is_noisy = np.mean([each.is_noisy for each in pieces], axis=0) > 0.5
     sensor = replace(sensor, defective=sensor.defective | is_noisy)
     sensor = _with_noise_and_spectra(sensor, pieces, dark_noise, settings.threads)
+    _warn_of_other_patterns(sensor, pieces)
     sensor = _with_hidden_error(sensor, blank, count)
     return _checked(replace(sensor, captures=len(chosen), lines=lines, name=SensorRecord.name), chosen)

@@ -81,7 +81,7 @@ def measure(sensor: SensorRecord, capture: Reader, window: Window) -> Measures:
         pattern_misfit(raw[..., bands], corrected, usable, sigma),
         unpredicted_ratio(sensor, corrected, usable, bands),
         int(usable.all(2).sum()),
-        columns[unknown_lines(corrected, usable, sigma)].tolist(),
+        columns[unknown_lines(corrected - sensor.dark_level[bands], usable, sigma)].tolist(),
     )
 
 

@@ -8,7 +8,7 @@ by James and Stein's (1961) rule:
 
 Here c is the largest ‖r/σ‖² that noise alone is likely to give. So the residual of a familiar spectrum is
 removed, and a material that the subspace lacks keeps what noise cannot explain. The rule is also applied to
-short runs of bands (Cai 1999), so that a narrow feature is kept as well as a broad one.
+short runs of bands (Cai 1999), with the ratio squared, so that a narrow feature is kept as well.
 """
 
 from dataclasses import dataclass, replace
@@ -83,7 +83,7 @@ class SpectralFilter:
         removed = (freedom + CHANCE * np.sqrt(2 * freedom)) / (power.sum(1, keepdims=True) + 1e-9)
         for width, limit in NARROW_LIMITS.items():
             nearby = scipy.ndimage.uniform_filter1d(power, width, axis=1, mode="constant") * width
-            removed = np.minimum(removed, limit / np.maximum(nearby, 1e-9))
+            removed = np.minimum(removed, np.square(limit / np.maximum(nearby, 1e-9)))
         return residual, np.maximum(1 - removed, 0), relative
 
     def filtered(self, spectra: Spectra, is_lost: Array) -> Spectra:

@@ -1,6 +1,7 @@
 """Whether some lines of a capture come from the camera that a sensor describes, with the same settings."""
 
 import numpy as np
+import scipy
 
 from hsidenoise.cube import Array, CubeArray, CubeMask, PerLine
 from hsidenoise.noise.arrays import MAD
@@ -12,7 +13,9 @@ MAX_PATTERN_ERROR, EVIDENCE = 0.25, 4.0  # of its strength, and standard errors 
 MIN_PATTERN = 0.1  # of the noise; a weaker one is mostly the error of its estimate, and can do no harm
 MIN_COLUMNS, MIN_PIXELS = 8, 32
 MIN_USABLE = 0.9  # of a band's values
-STANDS_OUT = 8.0  # standard deviations of the steps between columns
+PARTS = 4  # of the lines, each of which must show it
+MIN_DUST, MIN_DEFECT = 0.02, 4.0  # a share of the light, and standard deviations of the noise
+STANDS_OUT = 5.0  # standard deviations of the steps between columns
 # Over so many lines, no edge of the scene cancels a column's error by chance.
 MIN_LINES, MIN_OVER_USUAL, MIN_OVER_BEFORE = 32, 25, 4
 
@@ -52,17 +55,35 @@ def pattern_misfit(raw: CubeArray, corrected: CubeArray, usable: CubeMask, sigma
     return None
 
 
-def unknown_lines(corrected: CubeArray, usable: CubeMask, sigma: Array) -> Array:
-    """The columns that stand out from both their neighbours all along the lines, in some band."""
-    if len(corrected) < MIN_LINES or corrected.shape[1] < MIN_COLUMNS:
+def _falls_and_rises(steps: Array, least: Array | float) -> tuple[Array, Array]:
+    """Where `steps` stand out from those of the other columns, in all the parts along their first axis."""
+    threshold = np.maximum(STANDS_OUT * np.median(np.abs(steps.mean(0)), axis=0) / MAD, least)
+    return np.asarray((steps < -threshold).all(0)), np.asarray((steps > threshold).all(0))
+
+
+def unknown_lines(light: CubeArray, usable: CubeMask, sigma: Array) -> Array:
+    """The columns that look like a new defect or new dust. `light` is corrected, and above the dark level.
+
+    A defect stands out from the bands beside it, and dust darkens all bands by one share. A road or a crop
+    row seldom does either all along the lines.
+    """
+    if len(light) < MIN_LINES or light.shape[1] < MIN_COLUMNS:
         return np.zeros(0, int)
-    steps = np.median(np.diff(corrected, axis=1) * (usable[:, 1:] & usable[:, :-1]), axis=0)
-    least = np.maximum(STANDS_OUT * np.median(np.abs(steps), axis=0) / MAD, sigma)
-    sides = np.sign(steps) * (np.abs(steps) > least) * (usable.mean((0, 1)) > MIN_USABLE)
-    # A line of up to a few columns rises and falls again, which an edge does not.
-    found = np.zeros(len(sides), bool)
+    both = usable[:, 1:] & usable[:, :-1] & (usable.mean((0, 1)) > MIN_USABLE)
+    steps = np.diff(light, axis=1) * both
+    shares = np.median(steps / np.maximum(light[:, 1:] + light[:, :-1], 2 * sigma), axis=2)
+
+    def by_part(values: Array) -> Array:
+        return np.array([np.median(each, axis=0) for each in np.array_split(values, PARTS)])
+
+    found = np.zeros(light.shape[1] - 1, bool)
+    falls, rises = _falls_and_rises(by_part(shares), MIN_DUST / 2)
     for width in range(1, MAX_RUN + 1):
-        found[:-width] |= (sides[:-width] * sides[width:] < 0).any(1)
+        found[:-width] |= falls[:-width] & rises[width:]
+    own = by_part(steps / sigma)
+    own -= scipy.ndimage.median_filter(own, (1, 1, 3), mode="mirror")
+    falls, rises = _falls_and_rises(own, MIN_DEFECT)
+    found[:-1] |= ((rises[:-1] & falls[1:]) | (falls[:-1] & rises[1:])).any(1)
     return np.flatnonzero(found) + 1
 
 

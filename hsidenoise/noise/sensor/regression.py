@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsidenoise.cube import CubeArray, PerBand, PerLine
+from hsidenoise.cube import Array, CubeArray, PerBand, PerLine
 from hsidenoise.noise.arrays import MAD
+from hsidenoise.noise.lines.pattern import ANGLES
+from hsidenoise.noise.lines.shared_gains import gains_at
 
 OUTLIER = 4.0  # standard deviations
 ITERATIONS = 12
@@ -95,3 +97,20 @@ def fit_elements(captures: Sequence[ColumnSums], dark: PerLine, dark_variance: P
             by_noise = 1 / np.where(each.mean_precision > 0, each.mean_precision, np.inf)
             scene_variances[number] = np.maximum(over_columns(left - by_noise, number), 0)
     return ElementFit(offset, 1 + gain, np.sqrt(np.maximum(variance_at(light), 0)))
+
+
+def common_log_gains(lights: Sequence[Array]) -> Array:
+    """Each column's log gain that all bands share, from the `group_brightness` of several denoised captures.
+
+    In one capture such a gain may pass for a line of the scene, and stay. It is measured in two halves of the
+    captures. Their correlation r gives the reliability of the whole, 2r/(1 + r) by Spearman and Brown's
+    formula, and the gains of all together are shrunk by that.
+    """
+
+    def logs(some: Sequence[Array]) -> Array:
+        found = gains_at(np.vstack(some), ANGLES[0], is_asked=True) if some else None
+        return found.logs[0] if found else np.zeros(lights[0].shape[1])
+
+    first, second = logs(lights[: len(lights) // 2]), logs(lights[len(lights) // 2 :])
+    correlation = max(2 * float(first @ second) / (float(first @ first + second @ second) + TINY), 0)
+    return logs(lights) * 2 * correlation / (1 + correlation)

@@ -59,7 +59,9 @@ class Budget:
             int(4 * bands * (model.copies + layers)) + source.shape[2] * (itemsize + 1) + model.pixel_bytes
         )
         return cls(
-            settings.max_memory or default_budget(), BASE_BYTES + covariances + source.resident, per_pixel
+            settings.max_memory or default_budget(),
+            BASE_BYTES + covariances + source.resident + settings.held_bytes,
+            per_pixel,
         )
 
     @property
