@@ -34,7 +34,13 @@ _VARIABLES = {
         "principal components of the signal, times their standard deviations",
     ),
 }
-_NUMBERS = {"unpredicted_ratio": float, "captures": int, "lines": int, "has_dark": bool}
+_NUMBERS = {
+    "unpredicted_ratio": float,
+    "captures": int,
+    "lines": int,
+    "has_dark": bool,
+    "has_independent_noise": bool,
+}
 _LEARN = "Learn one with 'hsidenoise learn'."
 
 

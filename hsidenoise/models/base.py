@@ -49,7 +49,7 @@ class Problem:
     on_step: Callable[[Step], None] = lambda step: None
     learnt: Any = None  # what the model's own `learn` made of the whole scene, for this tile
     bound: Bound | None = None  # on the noise; a cube of very few pixels has none
-    known_noise: NoiseLevel | None = None  # from a saved sensor
+    known_noise: NoiseLevel | None = None  # from a saved sensor, if it is independent among bands and pixels
     stripes: Stripes = "auto"
     zero: Any = 0.0  # the value that stands for no light, in all bands or in each
     wants_random: bool = False

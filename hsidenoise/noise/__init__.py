@@ -22,7 +22,7 @@ from hsidenoise.noise.bound.check import (
     signal_in_removed,
 )
 from hsidenoise.noise.bound.predictor import Bound
-from hsidenoise.noise.bound.structure import noise_bound
+from hsidenoise.noise.bound.structure import bound_of_independent_noise, noise_bound
 from hsidenoise.noise.covariance.determined import Determined
 from hsidenoise.noise.covariance.pixels import repeated_rows
 from hsidenoise.noise.covariance.unpredicted import regression_noise
@@ -100,6 +100,7 @@ __all__ = [
     "add_features",
     "add_gap_variance",
     "allows",
+    "bound_of_independent_noise",
     "broad_signal_share",
     "clip_in_place",
     "column_sums",

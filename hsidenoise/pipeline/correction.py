@@ -68,8 +68,8 @@ class Correction:
         return np.square(self.elements.offsets + self.elements.gains * signal).mean(0)
 
     def noise_level(self, bands: BandMask, scaling: Scaling) -> NoiseLevel | None:
-        """For the scaled cube, as in its usual column. None unless all the `bands` were learnt."""
-        if not self.sensor.is_learnt[bands].all():
+        """In the scaled cube's usual column. None unless it is independent, and known in all `bands`."""
+        if not (self.sensor.has_independent_noise and self.sensor.is_learnt[bands].all()):
             return None
         scale, shift = (np.median(each[:, bands], axis=0) for each in (self.scale, self.shift))
         return self.sensor.level(bands).in_units(scale * scaling.span, scale * scaling.low + shift)

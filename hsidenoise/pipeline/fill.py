@@ -16,6 +16,8 @@ NEARLY_DARK = 0.15  # of a pixel's bands, that are not 0
 
 
 def is_usual_fill(values: CubeArray) -> CubeMask:
+    if values.size and values.min() > max(USUAL_FILLS) and values.max() <= ABSURD:  # which is far quicker
+        return np.zeros(values.shape, bool)
     return np.isin(values, USUAL_FILLS) | (np.abs(values) > ABSURD)
 
 

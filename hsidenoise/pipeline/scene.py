@@ -152,9 +152,7 @@ def examine(
     )
     if correction:
         variance = np.square(correction.error[:, live] / scaling.span).mean(0)
-        # A sensor that is being learnt has no digest yet, and knows no noise.
-        known = correction.noise_level(live, scaling) if settings.sensor_digest else None
-        job = replace(job, correction_variance=variance, known_noise=known)
+        job = replace(job, correction_variance=variance, known_noise=correction.noise_level(live, scaling))
     if correction and settings.has_fixed_filter:
         job = replace(job, learnt=correction.fixed_filter(live, scaling))
     identity = {

@@ -224,13 +224,12 @@ def test_a_campaign_on_the_command_line(cli):
         ("learn a.raw long.raw s.nc", "another exposure (tint = 20 against tint = 10)"),
         ("learn a.raw s.nc --dark long.raw", "another exposure"),
         ("learn a.raw short.raw s.nc", "has 5 lines"),
-        ("learn a.raw a.raw s.nc --dark other.raw", "one camera with one setting"),
+        ("learn a.raw a.raw s.nc --dark other.raw", "the dark other.raw does not fit a.raw"),
         ("denoise a.raw o.tif --sensor cube.nc", "is not a sensor's file"),
         ("denoise a.raw o.tif --sensor a.hdr", "is not a sensor's NetCDF file"),
         ("denoise a.raw o.tif --sensor s.nc", "does not exist"),
     ],
 )
-@may_warn("not in the other captures")
 def test_bad_input_is_named(cli, line, cause):
     write("a.raw", RAW), write("long.raw", RAW, tint=20), write("short.raw", RAW[:5])
     write("other.raw", Camera(1).flat(0)), hsidenoise.write("cube.nc", RAW)
@@ -238,7 +237,10 @@ def test_bad_input_is_named(cli, line, cause):
 
 
 def test_captures_of_two_cameras_are_named():
-    with pytest.warns(HsiWarning, match="capture 0, capture 1 is not in the other captures"):
+    with (
+        pytest.warns(HsiWarning, match="capture 0, capture 1 is not in the other captures"),
+        pytest.raises(HsiError, match="one camera with one setting"),
+    ):
         hsidenoise.learn([RAW, Camera(1).record(ground(0))])
 
 

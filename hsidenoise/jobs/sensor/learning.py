@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsidenoise.cube import PerBand, PerLine, stored_zero
+from hsidenoise.cube import PerBand, PerLine, Window, stored_zero
 from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io import Reader
 from hsidenoise.jobs.calibration import (
@@ -45,6 +45,7 @@ HELD_BYTES, ELEMENT_BYTES, PIECE_BYTES = 60_000_000, 200, 24
 MAX_GAIN_ERROR = 0.5  # past it, an element is defective
 MIN_OF_RUNS = 0.8  # of the variance that the runs found; with less, the bands share their noise
 MAX_LEFT, MIN_LEFT = 0.7, 0.3  # of a capture's pattern: over what the sensor takes off, and over the noise
+MIN_OF_DARK = 9  # the variance of a dark's offsets over that of their errors, from which they are checked
 MIN_READ_SHARE = 0.02  # of the variance at the mean signal
 
 
@@ -164,13 +165,16 @@ def _warn_of_other_patterns(sensor: SensorRecord, pieces: Sequence[Piece]) -> No
         )
 
 
+def _lit_window(capture: Reader) -> Window:
+    return slice(0, lit_lines(capture)), slice(0, capture.shape[1])
+
+
 def _checked(sensor: SensorRecord, captures: Sequence[Opener]) -> SensorRecord:
     """Each capture must show the pattern that was learnt from them all."""
     ratios = []
     for opener in captures:
         with muted(), opener() as capture:
-            window = slice(0, lit_lines(capture)), slice(0, capture.shape[1])
-            misfit, ratio, *_ = measure(sensor, capture, window)
+            misfit, ratio, *_ = measure(sensor, capture, _lit_window(capture))
         if misfit:
             others = "the other captures and the dark" if sensor.has_dark else "the other captures"
             raise HsiError(
@@ -179,6 +183,18 @@ def _checked(sensor: SensorRecord, captures: Sequence[Opener]) -> SensorRecord:
             )
         ratios += [] if ratio is None else [ratio]
     return replace(sensor, unpredicted_ratio=float(np.median(ratios or [1])))
+
+
+def _check_dark(blank: SensorRecord, dark: Reader, variance: PerBand, capture: Reader) -> None:
+    """The regression trusts the dark's offsets, and would make up for wrong ones with wrong gains."""
+    # Offsets that are largely the dark's own noise do not show in a capture, and weigh little.
+    if np.nanmedian(np.mean(np.diff(blank.offset, axis=0) ** 2, 0) / (2 * variance + 1e-30)) < MIN_OF_DARK:
+        return
+    if misfit := measure(blank, capture, _lit_window(capture)).misfit:
+        raise HsiError(
+            f"the dark {dark.name} does not fit {capture.name}: {misfit}. "
+            "Give a dark of the same camera with the same setting, or none."
+        )
 
 
 def _each_piece(captures: Sequence[Opener], lines: int) -> Iterator[Reader]:
@@ -215,6 +231,8 @@ def learn_sensor(
                 raise HsiError(
                     f"{capture.name} has {differing} than {blank.name}. Learn a sensor for each setting."
                 )
+            if dark and dark_variance is not None:
+                _check_dark(blank, dark, dark_variance, capture)
             lengths = [each.shape[0] for each in pieces_of(capture, wanted)]
         count, lines = count + len(lengths), lines + sum(lengths)
     if count == 1:
@@ -238,7 +256,8 @@ def learn_sensor(
         sensor = _with_elements(sensor, pieces, blank.offset, dark_variance)
     # In the first round, a strong pattern could pass for noise.
     is_noisy = np.mean([each.is_noisy for each in pieces], axis=0) > 0.5
-    sensor = replace(sensor, defective=sensor.defective | is_noisy)
+    is_independent = bool(np.mean([each.has_independent_noise for each in pieces]) > 0.5)
+    sensor = replace(sensor, defective=sensor.defective | is_noisy, has_independent_noise=is_independent)
     sensor = _with_noise_and_spectra(sensor, pieces, dark_noise, settings.threads)
     _warn_of_other_patterns(sensor, pieces)
     sensor = _with_hidden_error(sensor, blank, count)

@@ -28,7 +28,7 @@ def filter_lines(lines: ArrayCube, sensor: SensorRecord) -> Array | None:
         if why := check_fit(sensor, lines).misfit:
             raise misfit_error(sensor, lines, why)
         known, shape = filter_of(sensor, tuple(bands.tolist())), (*values.shape[:2], -1)
-        spectra = sensor.elements.corrected(values)[..., bands].reshape(-1, bands.sum())
+        spectra = sensor.elements.corrected(values).compress(bands, 2).reshape(-1, bands.sum())
         usable = np.tile(~sensor.replaced[:, bands], (len(values), 1))
         result = values.astype(lines.dtype)
         result[..., bands] = cast(known.filtered(*known.mended(spectra, usable)).reshape(shape), lines.dtype)

@@ -71,14 +71,18 @@ class Measures(NamedTuple):
 
 def measure(sensor: SensorRecord, capture: Reader, window: Window) -> Measures:
     (raw, usable), columns = _sample_lines(capture, window), np.arange(window[1].start, window[1].stop)
+    corrected, usable = (
+        sensor.elements.in_lines(columns).corrected(raw),
+        usable & ~sensor.defective[window[1]],
+    )
     bands = np.flatnonzero(sensor.is_learnt & usable.any((0, 1)))
-    corrected = sensor.elements.in_lines(columns).corrected(raw)[..., bands]
-    usable = usable[..., bands] & ~sensor.defective[columns][:, bands]
+    if len(bands) < raw.shape[2]:
+        raw, corrected, usable = (each[..., bands] for each in (raw, corrected, usable))
     sigma = np.sqrt(sensor.variance(sensor.mean_spectrum))[bands]
     if not len(bands):
         return Measures(None, None, 0, [])
     return Measures(
-        pattern_misfit(raw[..., bands], corrected, usable, sigma),
+        pattern_misfit(raw, corrected, usable, sigma),
         unpredicted_ratio(sensor, corrected, usable, bands),
         int(usable.all(2).sum()),
         columns[unknown_lines(corrected - sensor.dark_level[bands], usable, sigma)].tolist(),

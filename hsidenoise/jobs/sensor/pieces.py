@@ -34,6 +34,7 @@ from hsidenoise.threads import blocks
 
 PIECE_LINES, MIN_LINES = 128, 16
 GAIN_BANDS = 24  # in which the gains that bands share are sought
+SHARED_NOISE = {"correlated bands", "correlated pixels", "interpolated bands"}  # kinds of artefacts
 OUTLIER = 6.0  # standard deviations
 
 
@@ -45,6 +46,7 @@ class Piece:
     sums: ColumnSums
     is_dead: PerLine
     is_noisy: PerLine
+    has_independent_noise: bool
     light: Array  # its denoised lines, as `group_brightness` gives them
     sigma: PerBand  # NaN in a band that was not denoised
     signal: Spectra  # of some of its pixels, denoised
@@ -98,7 +100,8 @@ def denoise_piece(
         result = held.enter_context(ScratchCube("the result", piece.shape, np.dtype("f4"), Metadata()))
         with scratch_space(), muted():  # its doubts are about a result that nobody gets
             solve(tiles, progress=progress)
-            table = assemble(tiles, result).bands
+            record = assemble(tiles, result)
+        table, is_independent = record.bands, not SHARED_NOISE & set(record.findings)
         sigma = np.array([row.noise or np.nan for row in table])
         is_dead, is_noisy = (_listed(table, kind, columns) for kind in ("dead_columns", "noisy_columns"))
         sums, signals, noises = [], [], []
@@ -124,4 +127,14 @@ def denoise_piece(
             noises.append(noise.reshape(-1, bands)[some].astype("f4"))
         light = _brightness(piece, result, sensor.dark_level, np.isfinite(sigma))
     joined = ColumnSums(*map(np.vstack, zip(*sums, strict=True)))
-    return Piece(piece.name, joined, is_dead, is_noisy, light, sigma, np.vstack(signals), np.vstack(noises))
+    return Piece(
+        piece.name,
+        joined,
+        is_dead,
+        is_noisy,
+        is_independent,
+        light,
+        sigma,
+        np.vstack(signals),
+        np.vstack(noises),
+    )

@@ -18,13 +18,11 @@ MAX_LEVERAGE = 0.7
 
 
 def scene_from_known_noise(problem: Problem) -> SceneFit | None:
-    """Only for independent noise, and for bands that are many enough to share their detail."""
+    """Only for bands that are many enough to share their detail."""
     level, bound, bands = problem.known_noise, problem.bound, problem.cube.shape[2]
     # The stand-ins of defective elements would make directions of their own, and then pass for signal.
     whole = problem.present if problem.missing is None else np.asarray(~problem.missing.any(2))
     if not (level and bound) or bands <= FEW_BANDS or whole.sum() < MIN_PIXELS_A_BAND * bands:
-        return None
-    if bound.shared or bound.determined or bound.correlation.repeats > 1 or (bound.enlargement > 1).any():
         return None
     level = level.about(mean_spectrum(problem.cube, problem.present))
     weights = whole / level.relative(problem.cube).mean(2, dtype=np.float32)

@@ -107,6 +107,21 @@ def _is_everywhere(patches: Array, bands: Array) -> bool:
     return bool(flattest * MAX_CONTRAST >= usual)
 
 
+def bound_of_independent_noise(cube: CubeArray, missing: CubeMask) -> Bound | None:
+    """`noise_bound` without its tests, where a saved sensor has answered them and corrected the stripes."""
+    usable, bands = complete_pixels(missing) & (noisy_pixels(cube, ~missing) == 1), cube.shape[2]
+    if not (places := sample_places(usable, PATCH, bands)) or (missing[places].mean(0) > MAX_GAPS).any():
+        return noise_bound(cube, missing)
+    return Bound(
+        runs=_runs(np.arange(bands), 1, len(places[0])),
+        determined=None,
+        shared=None,
+        correlation=Correlation(),
+        enlargement=np.ones((bands, 2), int),
+        stripes=np.zeros(bands),
+    ).fitted(cube, usable)
+
+
 def noise_bound(cube: CubeArray, missing: CubeMask) -> Bound | None:
     """None if the cube has too few pixels."""
     # A regression would fit a few very noisy pixels, and so seem to predict them.

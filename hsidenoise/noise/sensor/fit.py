@@ -11,7 +11,7 @@ from hsidenoise.noise.sensor.record import SensorRecord
 
 MAX_PATTERN_ERROR, EVIDENCE = 0.25, 4.0  # of its strength, and standard errors on top of that
 MIN_PATTERN = 0.1  # of the noise; a weaker one is mostly the error of its estimate, and can do no harm
-MIN_COLUMNS, MIN_PIXELS = 8, 32
+MIN_COLUMNS, MIN_PIXELS, PIXELS_A_BAND = 8, 32, 5
 MIN_USABLE = 0.9  # of a band's values
 PARTS = 4  # of the lines, each of which must show it
 MIN_DUST, MIN_DEFECT = 0.02, 4.0  # a share of the light, and standard deviations of the noise
@@ -71,16 +71,13 @@ def unknown_lines(light: CubeArray, usable: CubeMask, sigma: Array) -> Array:
         return np.zeros(0, int)
     both = usable[:, 1:] & usable[:, :-1] & (usable.mean((0, 1)) > MIN_USABLE)
     steps = np.diff(light, axis=1) * both
-    shares = np.median(steps / np.maximum(light[:, 1:] + light[:, :-1], 2 * sigma), axis=2)
-
-    def by_part(values: Array) -> Array:
-        return np.array([np.median(each, axis=0) for each in np.array_split(values, PARTS)])
-
+    shares = np.mean(steps / np.maximum(light[:, 1:] + light[:, :-1], 2 * sigma), axis=2)
     found = np.zeros(light.shape[1] - 1, bool)
-    falls, rises = _falls_and_rises(by_part(shares), MIN_DUST / 2)
+    by_part = np.array([np.median(each, axis=0) for each in np.array_split(shares, PARTS)])
+    falls, rises = _falls_and_rises(by_part, MIN_DUST / 2)
     for width in range(1, MAX_RUN + 1):
         found[:-width] |= falls[:-width] & rises[width:]
-    own = by_part(steps / sigma)
+    own = np.array([each.mean(0) for each in np.array_split(steps, PARTS)]) / sigma
     own -= scipy.ndimage.median_filter(own, (1, 1, 3), mode="mirror")
     falls, rises = _falls_and_rises(own, MIN_DEFECT)
     found[:-1] |= ((rises[:-1] & falls[1:]) | (falls[:-1] & rises[1:])).any(1)
@@ -94,7 +91,10 @@ def unpredicted_ratio(
 
     It is about 1 for a capture that fits, and more where bands are few. None if too few pixels are `usable`.
     """
-    spectra = corrected[usable.all(2)].astype(float)
+    # A few pixels support a regression among a few bands only, and those in the middle are taken.
+    count = min(len(bands), max(corrected[..., 0].size // PIXELS_A_BAND, 2))
+    some = slice((len(bands) - count) // 2, (len(bands) + count) // 2)
+    bands, spectra = bands[some], corrected[..., some][usable[..., some].all(2)].astype(float)
     if len(spectra) < MIN_PIXELS or spectra.shape[1] < 2:
         return None
     mean = sensor.mean_spectrum.copy()

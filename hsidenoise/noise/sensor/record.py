@@ -42,6 +42,7 @@ class SensorRecord:
     captures: int = 0
     lines: int = 0  # of those, that it was learnt from
     has_dark: bool = False
+    has_independent_noise: bool = False  # among bands and among pixels
     name: str = "the sensor"  # for messages
 
     @property

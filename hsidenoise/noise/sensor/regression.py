@@ -2,8 +2,8 @@
 
 With r = y − x̂ and u = x̂ − dark_level, an element has r = offset + (gain − 1)·u + noise. Each capture gives
 the slope of r on u down the column, and the column's mean of r. That mean also holds any line of the scene
-that passed for a stripe, such as a crop row. So it gets a further variance for each capture and band, as in a
-random-effects model. Those variances, and the spreads of the offsets and of the gains, are estimated by
+that passed for a stripe, such as a crop row. So both get a further variance for each capture and band, as in
+a random-effects model. Those variances, and the spreads of the offsets and of the gains, are estimated by
 expectation-maximisation (empirical Bayes). The results are the posterior means.
 """
 
@@ -32,6 +32,10 @@ class ColumnSums(NamedTuple):
     slope: PerLine
     slope_precision: PerLine
 
+    @property
+    def precisions(self) -> tuple[PerLine, PerLine]:
+        return self.mean_precision, self.slope_precision
+
 
 def column_sums(residual: CubeArray, light: CubeArray, usable: CubeArray, sigma: PerBand) -> ColumnSums:
     """From r and u, without the values that are not `usable` and without impulses."""
@@ -54,6 +58,11 @@ class ElementFit(NamedTuple):
     error: PerLine  # of offset + (gain − 1)·u, at the captures' mean u
 
 
+def _excess(squares: PerLine, precision: PerLine) -> PerBand:
+    """By how much squared errors exceed their noise, as DerSimonian and Laird (1986) weigh them."""
+    return np.maximum((squares * precision - (precision > 0)).sum(0) / (precision.sum(0) + TINY), 0)
+
+
 def fit_elements(captures: Sequence[ColumnSums], dark: PerLine, dark_variance: PerBand | None) -> ElementFit:
     """`dark` has the offsets that a dark frame shows, with this variance. Without one it is 0."""
     if dark_variance is not None:  # the part of its spread that is its own noise is no offset
@@ -74,15 +83,17 @@ def fit_elements(captures: Sequence[ColumnSums], dark: PerLine, dark_variance: P
     power = np.mean([np.square(each - dark, dtype=float).mean(0) for each in means], axis=0) + 1e-30
     offset_variance = power if dark_variance is None else dark_variance + TINY * power
     gain_variance = power / (np.square(light).mean(0) + power)
-    scene_variances = [power / 10 for _ in captures]
+    scene_variances = [np.array([power, gain_variance]) / 10 for _ in captures]  # of the means and the slopes
 
     for _ in range(ITERATIONS):
         # The normal equations [[a, b], [b, c]]·(offset, gain − 1) = (p, q), which start as the priors.
         a, b, c, p, q = 1 / offset_variance, 0.0, 1 / gain_variance, dark / offset_variance, 0.0
         for each, mean, slope, scene in zip(captures, means, slopes, scene_variances, strict=True):
-            weight = each.mean_precision / (1 + each.mean_precision * scene)
-            a, b, c = a + weight, b + weight * each.light, c + weight * each.light**2 + each.slope_precision
-            p, q = p + weight * mean, q + weight * each.light * mean + each.slope_precision * slope
+            weight, of_slope = (
+                own / (1 + own * added) for own, added in zip(each.precisions, scene, strict=True)
+            )
+            a, b, c = a + weight, b + weight * each.light, c + weight * each.light**2 + of_slope
+            p, q = p + weight * mean, q + weight * each.light * mean + of_slope * slope
         determinant = a * c - b**2
         offset, gain = (c * p - b * q) / determinant, (a * q - b * p) / determinant
 
@@ -92,10 +103,10 @@ def fit_elements(captures: Sequence[ColumnSums], dark: PerLine, dark_variance: P
         if dark_variance is None:
             offset_variance = (offset**2 + c / determinant).mean(0)
         gain_variance = (gain**2 + a / determinant).mean(0)
-        for number, (each, mean) in enumerate(zip(captures, means, strict=True)):
-            left = np.square(mean - offset - gain * each.light) + variance_at(each.light)
-            by_noise = 1 / np.where(each.mean_precision > 0, each.mean_precision, np.inf)
-            scene_variances[number] = np.maximum(over_columns(left - by_noise, number), 0)
+        for number, (each, mean, slope) in enumerate(zip(captures, means, slopes, strict=True)):
+            of_means = np.square(mean - offset - gain * each.light) + variance_at(each.light)
+            of_slopes = np.square(slope - gain) + a / determinant
+            scene_variances[number] = np.array(list(map(_excess, (of_means, of_slopes), each.precisions)))
     return ElementFit(offset, 1 + gain, np.sqrt(np.maximum(variance_at(light), 0)))
 
 

@@ -11,6 +11,7 @@ from hsidenoise.models import Problem, Solution, Step, check_installed
 from hsidenoise.noise import (
     Bound,
     Findings,
+    bound_of_independent_noise,
     findings_of,
     fit_tile,
     lines_at_a_glance,
@@ -54,6 +55,8 @@ def _bound(job: Job, tile: PreparedTile) -> Bound | None:
         return None
     if job.bound and job.bounded is not None and np.array_equal(job.bounded, tile.bands):
         return job.bound
+    if job.known_noise and job.settings.lines_to_remove == "none":
+        return bound_of_independent_noise(tile.cube, tile.gaps)
     return noise_bound(tile.cube, tile.gaps)
 
 

@@ -21,6 +21,7 @@ FIELDS = {
     "captures": 3,
     "lines": 300,
     "has_dark": True,
+    "has_independent_noise": True,
 }
 
 if __name__ == "__main__":
