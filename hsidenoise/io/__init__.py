@@ -13,8 +13,8 @@ from hsidenoise.io.base import (
     windows,
 )
 from hsidenoise.io.crs import crs_label
+from hsidenoise.io.envi.header import DARK_START
 from hsidenoise.io.folders import cubes_in, holds_band_images
-from hsidenoise.io.header import DARK_START
 from hsidenoise.io.inputs import add_wavelengths, open_cube, with_named_wavelengths
 from hsidenoise.io.masks import check_mask, mask_cube, open_mask
 from hsidenoise.io.memory import ArrayCube, ScratchCube

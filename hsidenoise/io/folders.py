@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hsidenoise.errors import HsiError, warn
-from hsidenoise.io.header import data_files_of, header_of
+from hsidenoise.io.envi.header import data_files_of, header_of
 from hsidenoise.io.inputs import identify
 from hsidenoise.io.products import is_companion
 from hsidenoise.io.registry import WRITTEN, adapter, by_extension

@@ -8,7 +8,7 @@ from hsidenoise.cube import Metadata, with_nodata
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.arrays import parse_axes
 from hsidenoise.io.base import Reader, Selection, checked
-from hsidenoise.io.header import data_files_of, header_of, is_envi, load, read_layout
+from hsidenoise.io.envi.header import data_files_of, header_of, is_envi, load, read_layout
 from hsidenoise.io.parts import cropped
 from hsidenoise.io.products import side_metadata
 from hsidenoise.io.registry import FORMATS, adapter, by_content, by_extension

@@ -24,7 +24,7 @@ from hsidenoise.cube import (
 )
 from hsidenoise.errors import HsiError
 from hsidenoise.io.base import Blueprint, Reader, Wrapper, Writer
-from hsidenoise.io.header import cut_tags
+from hsidenoise.io.envi.header import cut_tags
 from hsidenoise.ranges import window_as_asked
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hsidenoise.errors import UsageError
 from hsidenoise.io.base import Format
-from hsidenoise.io.header import DATA_SUFFIXES
+from hsidenoise.io.envi.header import DATA_SUFFIXES
 from hsidenoise.io.side import TIFF_SUFFIXES, start_of
 from hsidenoise.wording import option
 
@@ -29,15 +29,15 @@ _GDAL = rb"EHFA_HEADER_TAG|HEAD74|LBLSIZE *=|\s*(PDS|ODL)_VERSION_ID|.{0,1000}<(
 _GDAL_EXTENSIONS = (".lan", ".jp2", ".j2k", ".vrt", ".lbl", ".cub", ".qub", ".ers", ".pix", ".ntf", ".nitf")
 
 FORMATS = {
-    "envi": Registration("ENVI", "envi:FORMAT", (*DATA_SUFFIXES, ".hdr")),
-    "geotiff": Registration("GeoTIFF", "geotiff:FORMAT", TIFF_SUFFIXES, rb"II[*+]\0|MM\0[*+]"),
+    "envi": Registration("ENVI", "envi.cube:FORMAT", (*DATA_SUFFIXES, ".hdr")),
+    "geotiff": Registration("GeoTIFF", "gdal.geotiff:FORMAT", TIFF_SUFFIXES, rb"II[*+]\0|MM\0[*+]"),
     "mat": Registration("MAT", "mat:FORMAT", (".mat",), _MAT),
     "mat73": Registration("MAT 7.3", "mat:FORMAT_73", (".mat",)),
     "hdf5": Registration("HDF5", "hdf5:FORMAT", (".h5", ".hdf5", ".he5", ".nc", ".nc4"), _HDF5),
     "npy": Registration("NumPy", "npy:FORMAT", (".npy",), rb"\x93NUMPY"),
     "npz": Registration("NumPy archive", "npy:FORMAT_NPZ", (".npz",), _NPZ, is_written=False),
-    "gdal": Registration("GDAL raster", "gdal:FORMAT", _GDAL_EXTENSIONS, _GDAL, is_written=False),
-    "images": Registration("folder of images", "images:FORMAT", (), is_written=False),
+    "gdal": Registration("GDAL raster", "gdal.other:FORMAT", _GDAL_EXTENSIONS, _GDAL, is_written=False),
+    "images": Registration("folder of images", "gdal.images:FORMAT", (), is_written=False),
 }
 WRITTEN = [name for name, each in FORMATS.items() if each.is_written]
 # What GDAL, MATLAB and others call them, in lower case and without punctuation.

@@ -26,7 +26,7 @@ from scenes import degrade, scene
 
 import hsidenoise
 from hsidenoise import Cube, HsiError, HsiWarning, Metadata
-from hsidenoise.io.geotiff import writer as geotiff
+from hsidenoise.io.gdal.geotiff import writer as geotiff
 from hsidenoise.io.mat import versions as mat
 
 ENDINGS = ["hdr", "tif", "mat", "h5"]

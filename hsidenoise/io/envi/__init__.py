@@ -1,5 +1,4 @@
-"""ENVI: a flat binary file and a text header."""
+"""ENVI: a flat binary file and a text header. `cube` reads and writes the pair.
 
-from hsidenoise.io.envi.cube import FORMAT
-
-__all__ = ["FORMAT"]
+Nothing is imported here, since other formats use `header`, and `cube` uses theirs.
+"""

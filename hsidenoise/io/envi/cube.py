@@ -9,8 +9,7 @@ from typing import IO
 from hsidenoise.cube import Array, Native, Window, position_of, with_native
 from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io.base import Blueprint, Format, Reader, Selection, Writer, check_cube, reading
-from hsidenoise.io.envi.metadata import Source, read_metadata, write_metadata
-from hsidenoise.io.header import (
+from hsidenoise.io.envi.header import (
     TYPES,
     Entry,
     commented,
@@ -22,7 +21,8 @@ from hsidenoise.io.header import (
     read_position,
     render,
 )
-from hsidenoise.io.raster import MaskFile, aux_of, mask_of, open_mask_file, read_aux, write_aux
+from hsidenoise.io.envi.metadata import Source, read_metadata, write_metadata
+from hsidenoise.io.gdal.raster import MaskFile, aux_of, mask_of, open_mask_file, read_aux, write_aux
 from hsidenoise.io.raw import INTERLEAVES, RawArray
 from hsidenoise.io.scratch import scratch_space
 from hsidenoise.io.side import completed

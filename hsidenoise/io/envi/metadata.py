@@ -12,7 +12,7 @@ from hsidenoise.errors import muted, warn
 from hsidenoise.io import stored
 from hsidenoise.io.base import Blueprint
 from hsidenoise.io.crs import same_crs
-from hsidenoise.io.header import (
+from hsidenoise.io.envi.header import (
     FIELDS,
     LAYOUT_KEYS,
     MAP_KEYS,

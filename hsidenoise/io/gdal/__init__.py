@@ -1,5 +1,1 @@
-"""Any other raster that GDAL reads, as an input only."""
-
-from hsidenoise.io.gdal.reader import FORMAT
-
-__all__ = ["FORMAT"]
+"""What is read through GDAL: GeoTIFF, an image for each band, and any other raster. They share `raster`."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hsidenoise.cube import Metadata
 from hsidenoise.errors import warn
-from hsidenoise.io.header import Entry, read_crs, read_transform
+from hsidenoise.io.envi.header import Entry, read_crs, read_transform
 from hsidenoise.io.products.base import Product, ProductFile
 
 

@@ -6,7 +6,14 @@ from hsidenoise.cube import position_of
 from hsidenoise.errors import warn
 from hsidenoise.io.base import Blueprint
 from hsidenoise.io.crs import parse_crs
-from hsidenoise.io.raster import BAND_TAGS, DESCRIPTION, FACTOR, HISTORY, IMAGERY_TAGS, units_per_micrometre
+from hsidenoise.io.gdal.raster import (
+    BAND_TAGS,
+    DESCRIPTION,
+    FACTOR,
+    HISTORY,
+    IMAGERY_TAGS,
+    units_per_micrometre,
+)
 from hsidenoise.wording import listed, number_text
 
 

@@ -11,8 +11,8 @@ from hsidenoise.cube import Array, Window
 from hsidenoise.io.base import WINDOW_VALUES, Reader, check_cube, reading
 from hsidenoise.io.chunks import ChunkCache
 from hsidenoise.io.crs import gdal
-from hsidenoise.io.raster.side_files import with_header
-from hsidenoise.io.raster.tags import read_metadata
+from hsidenoise.io.gdal.raster.side_files import with_header
+from hsidenoise.io.gdal.raster.tags import read_metadata
 
 _MAY_HIDE_COMPRESSION = ("VRT", "JP2OpenJPEG", "PNG", "JPEG")
 

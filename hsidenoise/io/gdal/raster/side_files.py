@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from hsidenoise.cube import Metadata, Shape, native_of, with_native
 from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.crs import gdal, parse_crs
-from hsidenoise.io.header import (
+from hsidenoise.io.envi.header import (
     FIELDS,
     LAYOUT_KEYS,
     MAP_KEYS,
@@ -21,7 +21,7 @@ from hsidenoise.io.header import (
     read_shape,
     with_usual_keys,
 )
-from hsidenoise.io.raster.tags import read_metadata
+from hsidenoise.io.gdal.raster.tags import read_metadata
 from hsidenoise.io.side import beside, completed, start_of
 from hsidenoise.io.text import decode
 from hsidenoise.position import Position

@@ -19,8 +19,8 @@ from hsidenoise.io.base import (
     unusable_name,
 )
 from hsidenoise.io.crs import gdal
-from hsidenoise.io.geotiff.tags import write_metadata
-from hsidenoise.io.raster import HISTORY, ranges
+from hsidenoise.io.gdal.geotiff.tags import write_metadata
+from hsidenoise.io.gdal.raster import HISTORY, ranges
 
 LOSSLESS = ("LZW", "DEFLATE", "ZSTD", "LZMA", "PACKBITS")
 BIGTIFF_BYTES = 3_000_000_000  # compression may also swell a file past the 4 GiB of a classic TIFF

@@ -1,11 +1,11 @@
 """What the formats that GDAL reads share. rasterio loads only when one is opened."""
 
-from hsidenoise.io.raster.local import check_aux, open_local
-from hsidenoise.io.raster.mask_file import MaskFile, open_mask_file
-from hsidenoise.io.raster.reader import RasterReader, ranges
-from hsidenoise.io.raster.side_files import aux_of, mask_of, read_aux, with_header, write_aux
-from hsidenoise.io.raster.stack import Plane, Planes, StackReader
-from hsidenoise.io.raster.tags import (
+from hsidenoise.io.gdal.raster.local import check_aux, open_local
+from hsidenoise.io.gdal.raster.mask_file import MaskFile, open_mask_file
+from hsidenoise.io.gdal.raster.reader import RasterReader, ranges
+from hsidenoise.io.gdal.raster.side_files import aux_of, mask_of, read_aux, with_header, write_aux
+from hsidenoise.io.gdal.raster.stack import Plane, Planes, StackReader
+from hsidenoise.io.gdal.raster.tags import (
     BAND_TAGS,
     DESCRIPTION,
     FACTOR,

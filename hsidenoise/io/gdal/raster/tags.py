@@ -6,8 +6,8 @@ from typing import Any
 
 from hsidenoise.cube import Metadata, Native, with_native, with_position
 from hsidenoise.errors import warn
-from hsidenoise.io.header import Entry, read_fields, with_usual_keys
-from hsidenoise.io.raster.cut import cut_content
+from hsidenoise.io.envi.header import Entry, read_fields, with_usual_keys
+from hsidenoise.io.gdal.raster.cut import cut_content
 from hsidenoise.io.text import names_fwhm, names_wavelengths, numbers, unit_in
 from hsidenoise.position import ControlPoint, Position
 from hsidenoise.wording import listed

@@ -8,8 +8,16 @@ from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.arrays import parse_axes, simplest_axis
 from hsidenoise.io.base import Format, Reader, Selection, reading
 from hsidenoise.io.crs import gdal
-from hsidenoise.io.geotiff.writer import GeoTiffWriter
-from hsidenoise.io.raster import DESCRIPTION, Plane, Planes, RasterReader, StackReader, check_aux, with_header
+from hsidenoise.io.gdal.geotiff.writer import GeoTiffWriter
+from hsidenoise.io.gdal.raster import (
+    DESCRIPTION,
+    Plane,
+    Planes,
+    RasterReader,
+    StackReader,
+    check_aux,
+    with_header,
+)
 from hsidenoise.wording import listed, option, shape_text
 
 MAX_PREVIEW_BANDS = 4

@@ -3,8 +3,8 @@
 from contextlib import suppress
 
 from hsidenoise.cube import Cut
-from hsidenoise.io.header.map_info import MAP_KEYS
-from hsidenoise.io.header.text import Entry, Header
+from hsidenoise.io.envi.header.map_info import MAP_KEYS
+from hsidenoise.io.envi.header.text import Entry, Header
 from hsidenoise.wording import number_text
 
 DARK_START = "autodarkstartline"  # Specim's first line with the shutter closed, from 0

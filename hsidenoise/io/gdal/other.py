@@ -4,8 +4,8 @@ from pathlib import Path
 
 from hsidenoise.errors import HsiError
 from hsidenoise.io.base import Format, Reader, Selection
-from hsidenoise.io.header import DATA_SUFFIXES
-from hsidenoise.io.raster import RasterReader, open_local
+from hsidenoise.io.envi.header import DATA_SUFFIXES
+from hsidenoise.io.gdal.raster import RasterReader, open_local
 
 
 def _open(path: Path, selection: Selection) -> Reader:

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from hsidenoise.cube import Cut
-from hsidenoise.io.header import cut_tags
+from hsidenoise.io.envi.header import cut_tags
 
 
 def _scene_tags(tags: dict[str, str], cut: Cut) -> dict[str, str]:

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 from hsidenoise.errors import HsiError
 from hsidenoise.io.base import reading
 from hsidenoise.io.crs import gdal
-from hsidenoise.io.raster.side_files import aux_of
+from hsidenoise.io.gdal.raster.side_files import aux_of
 from hsidenoise.io.side import start_of
 from hsidenoise.io.text import decode
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io.base import Format, Reader, Selection
+from hsidenoise.io.gdal.raster import Plane, StackReader, check_aux
 from hsidenoise.io.products import is_companion
-from hsidenoise.io.raster import Plane, StackReader, check_aux
 from hsidenoise.io.side import TIFF_SUFFIXES
 from hsidenoise.wording import listed, shape_text
 

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from hsidenoise.io.header.text import Header
+from hsidenoise.io.envi.header.text import Header
 from hsidenoise.io.text import numbers
 from hsidenoise.position import ControlPoint, Position
 from hsidenoise.wording import number_text

@@ -7,7 +7,7 @@ import uuid
 
 from hsidenoise.cube import Transform
 from hsidenoise.io.crs import gdal, parse_crs
-from hsidenoise.io.header.text import Entry, Header, listing, parse, render
+from hsidenoise.io.envi.header.text import Entry, Header, listing, parse, render
 from hsidenoise.io.text import with_decimal_points
 from hsidenoise.wording import number_text
 

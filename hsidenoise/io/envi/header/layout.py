@@ -9,7 +9,7 @@ import numpy as np
 
 from hsidenoise.cube import Shape
 from hsidenoise.errors import HsiError
-from hsidenoise.io.header.text import Header, parse
+from hsidenoise.io.envi.header.text import Header, parse
 from hsidenoise.io.raw import INTERLEAVES
 
 TYPES = {

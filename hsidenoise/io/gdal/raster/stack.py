@@ -13,8 +13,8 @@ from hsidenoise.errors import HsiError
 from hsidenoise.io.arrays import PlacedArray, Placement
 from hsidenoise.io.base import WINDOW_VALUES, Reader, check_cube, reading
 from hsidenoise.io.crs import gdal
-from hsidenoise.io.raster.reader import dtype_of, ranges
-from hsidenoise.io.raster.tags import read_metadata
+from hsidenoise.io.gdal.raster.reader import dtype_of, ranges
+from hsidenoise.io.gdal.raster.tags import read_metadata
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hsidenoise.errors import HsiError
-from hsidenoise.io.header.layout import load, read_layout
+from hsidenoise.io.envi.header.layout import load, read_layout
 from hsidenoise.io.side import TIFF_SUFFIXES, beside, start_of
 from hsidenoise.wording import listed
 

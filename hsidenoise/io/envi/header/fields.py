@@ -7,8 +7,8 @@ from typing import Any
 
 from hsidenoise.errors import warn
 from hsidenoise.io import stored
-from hsidenoise.io.header.map_info import mended_map_info, read_crs, read_transform
-from hsidenoise.io.header.text import NUMBER_LISTS, Entry, Header
+from hsidenoise.io.envi.header.map_info import mended_map_info, read_crs, read_transform
+from hsidenoise.io.envi.header.text import NUMBER_LISTS, Entry, Header
 from hsidenoise.io.text import names_fwhm, names_wavelengths, numbers, unit_in, with_decimal_points
 
 HISTORY = "hsidenoise history"

@@ -8,8 +8,8 @@ from hsidenoise.cube import Array, Shape, Window
 from hsidenoise.errors import HsiError
 from hsidenoise.io.base import Blueprint, reading
 from hsidenoise.io.crs import gdal
-from hsidenoise.io.raster.local import check_aux
-from hsidenoise.io.raster.reader import RasterReader
+from hsidenoise.io.gdal.raster.local import check_aux
+from hsidenoise.io.gdal.raster.reader import RasterReader
 from hsidenoise.wording import shape_text
 
 _FOR_ALL_BANDS = "2"  # GDAL's GMF_PER_DATASET

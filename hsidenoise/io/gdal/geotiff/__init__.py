@@ -1,0 +1,5 @@
+"""GeoTIFF, through GDAL."""
+
+from hsidenoise.io.gdal.geotiff.reader import FORMAT
+
+__all__ = ["FORMAT"]
