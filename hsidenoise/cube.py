@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hsidenoise.errors import UsageError
 from hsidenoise.position import Position
+from hsidenoise.units import nanometres
 from hsidenoise.wording import shape_text
 
 Array = NDArray[Any]
@@ -32,11 +33,6 @@ DEFAULT_FILLS: dict[str, float] = {"int16": -32767, "int32": -2147483647, "int64
 DEFAULT_FILLS |= {"uint16": 65535, "uint32": 4294967295, "uint64": 18446744073709551614}
 DEFAULT_FILLS |= dict.fromkeys(("float32", "float64"), 9.969209968386869e36)
 
-_NANOMETRES = {"nm": 1, "um": 1e3, "µm": 1e3, "μm": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "å": 0.1}
-_NANOMETRES |= {"nanometer": 1, "micrometer": 1e3, "micron": 1e3, "millimeter": 1e6, "centimeter": 1e7}
-_NANOMETRES |= {"meter": 1e9, "angstrom": 0.1}
-_RECIPROCAL = {"wavenumber": 1e7, "cm-1": 1e7, "1/cm": 1e7, "ghz": 299_792_458, "mhz": 299_792_458e3}
-
 
 @dataclass(frozen=True)
 class ValidValues:
@@ -54,6 +50,11 @@ class ValidValues:
         for fill in self.fills:
             hidden |= values == np.float64(fill)
         return hidden
+
+    def within(self, other: "ValidValues") -> "ValidValues":
+        """The rule that hides what either does."""
+        low, high = np.maximum(self.low, other.low), np.minimum(self.high, other.high)
+        return ValidValues(tuple(low.tolist()), tuple(high.tolist()), self.fills + other.fills)
 
     def in_bands(self, bands: BandMask) -> "ValidValues":
         low, high = (tuple(np.compress(bands, end)) if len(end) > 1 else end for end in (self.low, self.high))
@@ -140,6 +141,7 @@ class Metadata:
     history: tuple[str, ...] = ()  # one line for each run of hsidenoise
     _native: Native | None = field(default=None, repr=False, compare=False)
     _codes: tuple[float, ...] = field(default=(), repr=False, compare=False)
+    _measured: ValidValues | None = field(default=None, repr=False, compare=False)
     _position: Position = field(default_factory=Position, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -150,18 +152,11 @@ class Metadata:
 
     @property
     def wavelengths_nm(self) -> tuple[float, ...] | None:
-        """The wavelengths in nanometres. Where the file names no unit, their size tells it."""
-        values = self.wavelengths
-        if not values:
-            return None
-        unit = (self.wavelength_units or "").strip().lower().replace("metre", "meter").removesuffix("s")
-        if unit in _RECIPROCAL:
-            return tuple(_RECIPROCAL[unit] / value if value else 0.0 for value in values)
-        numbered = values[0] in (0, 1) and all(value == values[0] + i for i, value in enumerate(values))
-        if unit not in _NANOMETRES and (numbered or unit == "index"):
-            return None
-        factor = _NANOMETRES.get(unit, 1e3 if max(values) < 100 else 1)
-        return tuple(value if factor == 1 else float(f"{value * factor:.14g}") for value in values)
+        """The wavelengths in nanometres, or None if their unit is no spectral one, as for m/z.
+
+        Where the file names no unit, their size tells it.
+        """
+        return nanometres(self.wavelengths, self.wavelength_units)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -231,8 +226,13 @@ def codes_of(meta: Metadata) -> tuple[float, ...]:
     return meta._codes
 
 
-def with_codes(meta: Metadata, codes: Iterable[float]) -> Metadata:
-    return replace(meta, _codes=tuple(codes))
+def measured_range(meta: Metadata) -> ValidValues | None:
+    """Outside it lie values that are no measurement either, such as counts that wrapped around."""
+    return meta._measured
+
+
+def with_codes(meta: Metadata, codes: Iterable[float], measured: ValidValues | None = None) -> Metadata:
+    return replace(meta, _codes=tuple(codes), _measured=measured)
 
 
 def with_nodata(meta: Metadata, given: tuple[float, ...]) -> Metadata:

@@ -11,10 +11,14 @@ from hsidenoise.errors import HsiError
 from hsidenoise.io import (
     ArrayCube,
     Attributes,
+    Quantity,
     Reader,
     axes_from_names,
     check_cube,
     checked,
+    horizontal_axis,
+    in_map_units,
+    mapping_name,
     parse_axes,
     with_named_wavelengths,
 )
@@ -22,7 +26,7 @@ from hsidenoise.io import (
 _SPATIAL = ("y", "x", "lat", "lon", "latitude", "longitude", "row", "column", "line", "sample")
 # What says how values are stored, and so is untrue of values of another kind.
 _FILLS = ("_FillValue", "missing_value", "nodata", "nodatavals", "data_ignore_value")
-_RANGES = ("valid_range", "valid_min", "valid_max", "actual_range", "add_offset", "offsets", "_Unsigned")
+_RANGES = ("valid_range", "valid_min", "valid_max", "add_offset", "offsets", "_Unsigned")
 _UNITS = ("scale_factor", "scales", "reflectance_scale_factor", "units")
 _PACKING = ("dtype", "rasterio_dtype", "scale_factor", "add_offset", "_Unsigned")
 
@@ -35,6 +39,10 @@ def is_labelled(source: Any) -> bool:
     return bool(xarray and isinstance(source, xarray.DataArray))
 
 
+def _own(variable: Any) -> Attributes:
+    return Attributes((str(key), value) for key, value in variable.attrs.items())
+
+
 def _dimensions(array: Any, axes: str | None) -> list[Any]:
     """Those of the rows, the columns and the bands. Further ones must have a length of one."""
     spare = [name for name in array.dims if array.sizes[name] == 1][: max(0, array.ndim - 3)]
@@ -45,8 +53,8 @@ def _dimensions(array: Any, axes: str | None) -> list[Any]:
             "select one with .isel()."
         )
     spectral = {each.dims for name, each in array.coords.items() if Attributes.is_wavelengths(str(name))}
-    names = [str(name) for name in dims]
-    guesses = [names, ["band" if (name,) in spectral else str(name) for name in dims]]
+    names = [horizontal_axis(_own(array[name])) or str(name) for name in dims]
+    guesses = [names, ["band" if (dim,) in spectral else name for dim, name in zip(dims, names, strict=True)]]
     # Beside a y and an x, the third is the bands whatever its name.
     others = [name for name in names if name.lower() not in _SPATIAL]
     if len(others) == 1 and others != ["time"]:
@@ -77,18 +85,21 @@ def _transform(array: Any) -> Transform | None:
 
 def _metadata(array: Any) -> Metadata:
     lists = {str(name): each for name, each in array.coords.items() if each.dims == array.dims[2:]}
-    units = [each.attrs.get("units") for name, each in lists.items() if Attributes.is_wavelengths(name)]
-    pairs = [(name, each.values) for name, each in lists.items()]
-    pairs += [("wavelength_units", each) for each in units if each]
-    pairs += [(str(name), value) for name, value in array.attrs.items() if name != "band"]
+    pairs: list[Any] = [(name, Quantity(each.values, _own(each))) for name, each in lists.items()]
+    pairs += [(str(name), value) for name, value in array.attrs.items() if name not in ("band", "units")]
     meta = Attributes(pairs).metadata(array.shape[2])
     # rioxarray gives a raster's band descriptions as `long_name`.
     if np.shape(names := array.attrs.get("long_name")) == array.shape[2:]:
         meta = with_named_wavelengths(replace(meta, band_names=names))
-    mappings = [each.attrs for each in array.coords.values() if not each.ndim]
+    stated = array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping") or ""
+    wanted = mapping_name(str(stated), set(map(str, array.dims[:2])))
+    scalars = {name: each.attrs for name, each in array.coords.items() if not each.ndim}
+    mappings = [scalars[wanted]] if wanted in scalars else scalars.values()
     crs = next(filter(None, (each.get("crs_wkt") or each.get("spatial_ref") for each in mappings)), None)
     name = array.name if isinstance(array.name, str) else None
-    return replace(meta, crs=crs, transform=_transform(array) if crs else None, variable=name)
+    y, x = (_own(array[each]).text("units") for each in array.dims[:2])
+    transform = _transform(array) if crs else None
+    return replace(meta, crs=crs, transform=transform and in_map_units(transform, (x, y), crs), variable=name)
 
 
 class LabelledCube(Reader):
@@ -131,6 +142,7 @@ class LabelledCube(Reader):
                 if isinstance(value, list | tuple | np.ndarray) and np.shape(value) == bands.shape:
                     kept = [item for item, is_kept in zip(value, bands, strict=True) if is_kept]
                     attrs[key] = np.array(kept) if isinstance(value, np.ndarray) else type(value)(kept)
+        attrs.pop("actual_range", None)
         if not keeps_values:
             stale = (*_FILLS, *_RANGES, *(() if keeps_units else _UNITS))
             attrs = {key: value for key, value in attrs.items() if key not in stale}

@@ -1,6 +1,15 @@
 """Cubes in files: readers, writers, and outputs that appear whole or not at all."""
 
-from hsidenoise.io.arrays import Attributes, axes_from_names, parse_axes, simplest_axis
+from hsidenoise.io.arrays import (
+    Attributes,
+    Quantity,
+    axes_from_names,
+    horizontal_axis,
+    in_map_units,
+    mapping_name,
+    parse_axes,
+    simplest_axis,
+)
 from hsidenoise.io.base import (
     Blueprint,
     Closing,
@@ -14,6 +23,7 @@ from hsidenoise.io.base import (
 )
 from hsidenoise.io.crs import crs_label
 from hsidenoise.io.envi.header import DARK_START
+from hsidenoise.io.flights import capture_name, is_capture
 from hsidenoise.io.folders import cubes_in, holds_band_images
 from hsidenoise.io.inputs import add_wavelengths, open_cube, with_named_wavelengths
 from hsidenoise.io.masks import check_mask, mask_cube, open_mask
@@ -47,6 +57,7 @@ __all__ = [
     "Blueprint",
     "Closing",
     "Output",
+    "Quantity",
     "Reader",
     "ScratchCube",
     "Selection",
@@ -57,6 +68,7 @@ __all__ = [
     "add_wavelengths",
     "axes_from_names",
     "by_extension",
+    "capture_name",
     "check_cube",
     "check_is_scene",
     "check_mask",
@@ -71,7 +83,11 @@ __all__ = [
     "file_digest",
     "flush_to_disk",
     "holds_band_images",
+    "horizontal_axis",
+    "in_map_units",
+    "is_capture",
     "is_sensor_file",
+    "mapping_name",
     "mask_cube",
     "named_format",
     "naming",

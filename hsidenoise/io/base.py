@@ -71,7 +71,7 @@ class Reader(Closing, ABC):
         return None
 
     def excluded(self, window: Window) -> Array | None:
-        """Rows × columns × 1: pixels that are not missing, but get no weight and stay as they are."""
+        """Values that are not missing, but get no weight and stay as they are. It broadcasts too."""
         return None
 
     def watch(self, *files: WatchedFile) -> None:

@@ -9,12 +9,14 @@ from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.arrays import parse_axes
 from hsidenoise.io.base import Reader, Selection, checked
 from hsidenoise.io.envi.header import data_files_of, header_of, is_envi, load, read_layout
+from hsidenoise.io.flights import is_capture
 from hsidenoise.io.parts import cropped
 from hsidenoise.io.products import side_metadata
 from hsidenoise.io.registry import FORMATS, adapter, by_content, by_extension
 from hsidenoise.io.side import TIFF_SUFFIXES, beside, completed, start_of
 from hsidenoise.io.text import read_wavelengths, wavelengths_in
 from hsidenoise.io.watch import WatchedFile
+from hsidenoise.units import usual_unit
 
 
 def _is_esri(header: Path) -> bool:
@@ -59,7 +61,7 @@ def _raw_format(path: Path) -> tuple[str, Path]:
 
 def identify(path: Path) -> tuple[str, Path]:
     """The format of an input, and the file to open: a header or a label may stand for another."""
-    if path.is_dir():
+    if path.is_dir() or is_capture(path):
         return "images", path
     if not path.is_file():
         problem = "is not a regular file" if path.exists() else "does not exist"
@@ -98,7 +100,7 @@ def add_wavelengths(reader: Reader, source: Path | tuple[float, ...]) -> None:
         given = read_wavelengths(source, bands, reader.name)
         reader.files += (source,)
     elif len(source) == bands:
-        given = Metadata(wavelengths=source, wavelength_units="um" if max(source) < 100 else "nm")
+        given = Metadata(wavelengths=source, wavelength_units=usual_unit(source))
     else:
         raise HsiError(
             f"{reader.name} has {bands} bands, but {len(source)} wavelengths are given. Give one each."
@@ -115,7 +117,11 @@ def add_wavelengths(reader: Reader, source: Path | tuple[float, ...]) -> None:
 
 def with_named_wavelengths(meta: Metadata) -> Metadata:
     """With those that the bands' names give, if it has none."""
-    if not meta.wavelengths and meta.band_names and (named := wavelengths_in(meta.band_names)):
+    if (
+        not meta.wavelengths
+        and meta.band_names
+        and (named := wavelengths_in(meta.band_names, meta.wavelength_units))
+    ):
         return replace(meta, wavelengths=named[0], wavelength_units=named[1])
     return meta
 

@@ -58,7 +58,9 @@ def _from_hdf5(path: Path, size: tuple[int, ...], *, is_matlab: bool) -> tuple[A
 
     with open_contents(path) as contents:
         name = _only_picture(path, dict(contents.variables), size[::-1] if is_matlab else size)
-        array = contents.variables[name][()]
+        array, own = contents.variables[name][()], contents.variables[name].own
+        if offset := own.number("add_offset"):  # the mask is where the unpacked value is not 0
+            array = np.rint(array + offset / (own.number("scale_factor") or 1))
         if is_matlab or array.ndim > 2:
             return array.T if is_matlab else array, Metadata()
         return array, Metadata(

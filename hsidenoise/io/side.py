@@ -6,6 +6,7 @@ from typing import Any
 
 from hsidenoise.cube import Metadata, position_of, with_position
 from hsidenoise.position import Position
+from hsidenoise.units import is_stated, usual_unit, widths_in
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".geotiff", ".geotif", ".gtif", ".gtiff")
 _INDEPENDENT = ("band_names", "good_bands", "nodata", "crs", "transform", "description")
@@ -30,11 +31,8 @@ def _in_units_of(meta: Metadata, other: Metadata) -> tuple[float, ...] | None:
     """The FWHM of `other`, in the units of `meta`."""
     if not other.fwhm or not (meta.wavelengths and other.wavelengths):
         return other.fwhm
-    ours, theirs = meta.wavelengths_nm, other.wavelengths_nm
-    if not (ours and theirs and max(ours) and max(other.wavelengths)):
-        return None
-    ratio = max(meta.wavelengths) / max(ours) * max(theirs) / max(other.wavelengths)
-    return tuple(float(f"{each * ratio:.10g}") for each in other.fwhm)
+    unit = other.wavelength_units if is_stated(other.wavelength_units) else usual_unit(other.wavelengths)
+    return widths_in(other.fwhm, unit, meta.wavelengths, meta.wavelength_units)
 
 
 def completed(meta: Metadata, other: Metadata) -> Metadata:

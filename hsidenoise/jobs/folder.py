@@ -8,7 +8,16 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from hsidenoise.errors import HsiError, muted, warn
-from hsidenoise.io import WRITTEN, by_extension, cubes_in, holds_band_images, named_format, open_cube
+from hsidenoise.io import (
+    WRITTEN,
+    by_extension,
+    capture_name,
+    cubes_in,
+    holds_band_images,
+    is_capture,
+    named_format,
+    open_cube,
+)
 from hsidenoise.wording import option
 
 
@@ -102,6 +111,8 @@ def find_items(
     for kind, files in cubes_below(source, recursive, exclude, target):
         place = target / files[0].parent.relative_to(source)
         stem = place / (files[0].name if files[0].name == files[-1].stem else files[0].stem)
+        if is_capture(files[0]):
+            stem = place / capture_name(files[0])
         if by_extension(stem) == "envi":
             stem = stem.with_suffix("")
         if format or kind not in WRITTEN:

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from hsidenoise.cube import Array, Window, extent, whole
-from hsidenoise.errors import HsiError, warn
+from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io import Reader, Wrapper, check_mask, cropped, open_mask, placed, windows
 from hsidenoise.jobs.calibration import dark_start
+from hsidenoise.jobs.frame_counter import counter_bands, with_counter
 from hsidenoise.jobs.request import Request
 from hsidenoise.jobs.resume import run_name
 from hsidenoise.jobs.sensor import check_fit, misfit_error, with_sensor
@@ -107,14 +108,18 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
         check_mask(mask, raw)
     if mask or dark_from:
         source = _Excluding(source, mask, dark_from)
-    source = cropped(source, window := selection.window)
+    window, masked = selection.window, source
+    if (counter := counter_bands(raw, placed(raw, window))) is not None:
+        source = with_counter(source, counter, is_calibrated=calibration.is_asked)
+    source = cropped(source, window)
     if window:
         words.append(f"window={window_text(window, ':')}")
         steps["window"] = "rows {}, columns {}".format(*window_text(window).split(","))
     if dark_from:
         steps["dark lines"] = f"from line {dark_from + 1} on, left as they are"
     if mask or dark_from:
-        count, checksum = _excluded_pixels(source)
+        with muted():  # of what a window loses, which has been said
+            count, checksum = _excluded_pixels(cropped(masked, window))
         pixels, cause = (
             source.shape[0] * source.shape[1],
             f"{mask.name} is non-zero in" if mask else "the shutter was closed in",

@@ -122,7 +122,9 @@ def examine(
     started, model = time.perf_counter(), settings.method
     if not isinstance(settings.bands.numbers, str):
         settings = replace(settings, bands=settings.bands.resolved(source))
-    found = survey_without_codes(source, progress, are_filled=settings.fill_gaps)
+    found = survey_without_codes(
+        source, progress, are_filled=settings.fill_gaps, with_bad_bands=settings.bands.include_bad
+    )
     warn_of_fill(source, found)
     skipped = settings.bands.skipped(source, found)
     if correction:

@@ -14,6 +14,7 @@ from hsidenoise.cube import (
     Window,
     codes_of,
     holds,
+    measured_range,
     valid_values,
 )
 from hsidenoise.io import Reader
@@ -56,6 +57,9 @@ class Block:
         missing = find_missing(values, source.meta.nodata, mask)
         if valid := valid_values(source.meta, source.shape[2]):
             missing |= valid.hides(values)
+        if measured := measured_range(source.meta):
+            missing |= measured.hides(values)
+            valid = measured.within(valid) if valid else measured
         if codes := [each for each in codes_of(source.meta) if holds(values.dtype, each)]:
             fills = tuple(float(_as_stored(values.dtype, each)) for each in codes)
             missing |= np.isin(values, fills)
@@ -67,6 +71,8 @@ class Block:
     def with_gaps_filled(self, estimated: CubeMask) -> "Block":
         """With the `estimated` values no longer missing, in the pixels that have some others."""
         filled = self.missing & estimated & (estimated & ~self.missing).any(2, keepdims=True)
+        if self.excluded is not None:
+            filled &= ~self.excluded
         mask = None if self.mask is None else self.mask & ~filled
         return replace(self, missing=self.missing & ~filled, mask=mask)
 

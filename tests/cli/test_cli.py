@@ -32,13 +32,13 @@ def rows(text):
 
 def test_the_public_api_is_this_and_no_more():
     names = "Cube Denoised HsiError HsiWarning Metadata Summary denoise compare denoise_file denoise_folder"
-    names += " evaluate profile read simulate_noise write"
+    names += " evaluate profile read simulate_noise write learn Sensor"
     assert set(hsidenoise.__all__) == {"__version__", *names.split()}
     assert all(getattr(hsidenoise, name) for name in hsidenoise.__all__)
 
 
 @pytest.mark.parametrize(
-    "command", ["", "denoise", "info", "evaluate", "profile", "simulate-noise", "compare"]
+    "command", ["", "denoise", "info", "evaluate", "profile", "simulate-noise", "compare", "learn"]
 )
 def test_help_shows_no_value_beside_a_flag(command, cli):
     shown = cli(f"{command} --help").out

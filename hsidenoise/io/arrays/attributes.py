@@ -9,8 +9,10 @@ import numpy as np
 from hsidenoise.cube import Array, Metadata
 from hsidenoise.io import stored
 from hsidenoise.io.text import MIN_NANOMETRES, names_fwhm, names_wavelengths, numbers, unit_in
+from hsidenoise.units import spectral_unit, widths_in
 
 MAX_ATTRIBUTE_VALUES = 1 << 17  # values
+Measured = tuple[tuple[float, ...], str | None]  # a list and its unit
 
 _GRIDS = [("nrow", "ncol"), ("nrows", "ncols"), ("lines", "cols"), ("lines", "samples"), ("rows", "cols")]
 _GRIDS += [("rows", "columns"), ("row", "col"), ("height", "width"), ("h", "w"), ("nl", "nc"), ("nr", "nc")]
@@ -42,8 +44,15 @@ def _vector(array: Array) -> tuple[float, ...] | None:
         return None
 
 
+def _loaded(value: Any) -> Array:
+    return np.asarray(value[()] if hasattr(value, "shape") and value.shape else value)
+
+
 class Attributes:
-    """Small values by name, in any letter case and spacing. Earlier pairs win; values load when asked."""
+    """Small values by name, in any letter case and spacing. Earlier pairs win; values load when asked.
+
+    A value may carry a `unit`, as a `Quantity` does.
+    """
 
     def __init__(self, pairs: Iterable[tuple[str, Any]]) -> None:
         self.values: dict[str, list[Any]] = {}
@@ -53,9 +62,7 @@ class Attributes:
 
     def _all(self, keys: Iterable[str]) -> list[Any]:
         found = [value for key in keys for value in self.values.get(plain_key(key), [])]
-        return [
-            np.asarray(value[()] if hasattr(value, "shape") and value.shape else value) for value in found
-        ]
+        return list(map(_loaded, found))
 
     def text(self, *keys: str) -> str | None:
         return next(filter(None, map(text_of, self._all(keys))), None)
@@ -74,17 +81,39 @@ class Attributes:
                 continue
         return None
 
-    def _wavelengths(self) -> list[tuple[tuple[float, ...], str | None]]:
-        """Each list, with the unit in its name. `bands` often lists band numbers instead."""
+    def _with_units(self, keys: Iterable[str], shared: str | None) -> list[Measured]:
+        """Each list with its own unit, or else the `shared` one, or else that in its name."""
+        return [
+            (values, getattr(each, "unit", None) or shared or unit_in(key))
+            for key in keys
+            for each in self.values.get(key, [])
+            if (values := _vector(_loaded(each)))
+        ]
+
+    def _wavelengths(self) -> list[Measured]:
+        """`bands` often lists band numbers instead."""
         keys = sorted(
             filter(names_wavelengths, self.values), key=lambda key: not key.startswith("wavelength")
         )
-        found = [(each, unit_in(key)) for key in keys for each in self.vectors(key)]
-        return found + [
-            (each, None)
-            for each in self.vectors("band", "bands")
+        return self._with_units(keys, self._unit()) + [
+            (each, unit)
+            for each, unit in self._with_units(("band", "bands"), self._unit())
             if len(each) > 1 and (min(each) >= MIN_NANOMETRES or any(value % 1 for value in each))
         ]
+
+    def _unit(self) -> str | None:
+        """Of the wavelengths. A plain `units` may be that of the cube's values."""
+        keys = [key for key in self.values if names_wavelengths(re.sub("units?$", "", key)) and "unit" in key]
+        plain = self.text("units", "unit")
+        is_spectral = spectral_unit(plain) and (unit_in(plain or "") or re.search("(?i)ev|hz", plain or ""))
+        return self.text(*keys) or (plain if is_spectral else None)
+
+    def _widths(
+        self, bands: int, centres: tuple[float, ...] | None, unit: str | None
+    ) -> tuple[float, ...] | None:
+        keys = ["fwhm", *filter(names_fwhm, self.values)]
+        lists = self._with_units(keys, self.text("fwhm_units", "fwhm_unit"))
+        return next((widths_in(each, own, centres, unit) for each, own in lists if len(each) == bands), None)
 
     def band_counts(self) -> set[int]:
         counts = {
@@ -109,8 +138,8 @@ class Attributes:
         wavelengths, unit = min(lists, key=lambda each: len(each[0]) != bands, default=(None, None))
         return Metadata(
             wavelengths=wavelengths,
-            wavelength_units=self.text("wavelength_units", "wavelengths_units", "wavelength_unit") or unit,
-            fwhm=self.vector(bands, "fwhm", *filter(names_fwhm, self.values)),
+            wavelength_units=unit or self._unit(),
+            fwhm=self._widths(bands, wavelengths, unit),
             good_bands=tuple(map(bool, good)) if good else None,
             scales=per_band("scale_factor"),
             offsets=per_band("add_offset"),

@@ -26,6 +26,11 @@ _PROBE, _MIN_PROBE = 24, 8  # values along each axis of the sample that tells th
 def axes_from_names(names: Sequence[str]) -> str | None:
     """The order that three dimension names give, if they at least tell the bands."""
     letters = [_LETTERS.get(name.lower(), "?") for name in names]
+    # One of the map's axes, as CF's attributes tell it, leaves no doubt about the other.
+    if sorted(letters) == ["?", "b", "x"] and "x" in names:
+        letters[letters.index("?")] = "y"
+    if sorted(letters) == ["?", "b", "y"] and "y" in names:
+        letters[letters.index("?")] = "x"
     if sorted(letters) == ["b", "x", "y"]:
         return "".join(letters)
     return _BY_BAND_AXIS[letters.index("b")] if len(letters) == 3 and letters.count("b") == 1 else None

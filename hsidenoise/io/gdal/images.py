@@ -2,12 +2,14 @@
 
 import itertools
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io.base import Format, Reader, Selection
+from hsidenoise.io.flights import captures_among, images_of, is_capture
 from hsidenoise.io.gdal.raster import Plane, StackReader, check_aux
 from hsidenoise.io.products import is_companion
 from hsidenoise.io.side import TIFF_SUFFIXES
@@ -74,16 +76,43 @@ def _images(folder: Path) -> list[Path]:
 
 def _is_one_cube(folder: Path) -> bool:
     with muted(), suppress(HsiError):
+        if is_capture(folder):
+            return _plane(images_of(folder)[0]).count == 1
         return bool(_series(folder, [path for path in _images(folder) if not is_companion(path)]))
     return False
 
 
+def _stacked(name: Path, series: dict[Path, Plane], paths: list[Path]) -> Reader:
+    reader = StackReader(str(name), "images", [series[path] for path in paths])
+    reader.meta = replace(reader.meta, band_names=tuple(path.stem for path in paths))
+    return reader
+
+
+def _open_capture(capture: Path) -> Reader:
+    """Some cameras add a thermal or a panchromatic image, which has another size than the bands."""
+    if not (planes := {path: _plane(path) for path in images_of(capture)}):
+        raise HsiError(f"no image is named like {capture}, with a band's number for the *. Check the name.")
+    kinds = {path: (plane.shape, plane.dtype, plane.count) for path, plane in planes.items()}
+    usual = Counter(kinds.values()).most_common(1)[0][0]
+    if usual[2] > 1:
+        raise HsiError(f"the files {capture} have {usual[2]} bands each. Give their folder, or one of them.")
+    if others := [path.name for path, kind in kinds.items() if kind != usual]:
+        warn(f"{capture}: left out, being of another size or type than the bands: {listed(others)}.")
+    return _stacked(capture, planes, _in_order(capture, [path for path in planes if kinds[path] == usual]))
+
+
 def _open(folder: Path, selection: Selection) -> Reader:
+    if is_capture(folder):
+        return _open_capture(folder)
     images = _images(folder)
+    if len(captures := captures_among(images)) > 1:
+        raise HsiError(
+            f"{folder} holds {len(captures)} captures with an image for each band. {_FOR_CUBES} "
+            f'To name one, give a path such as "{next(iter(captures))}".'
+        )
     series = _series(folder, [path for path in images if not is_companion(path)])
     paths = _in_order(folder, list(series))
-    reader = StackReader(str(folder), "images", [series[path] for path in paths])
-    reader.meta = replace(reader.meta, band_names=tuple(path.stem for path in paths))
+    reader = _stacked(folder, series, paths)
     others = [path.name for path in images if path not in series]
     taken = f"{folder} is read as {len(paths)} bands, from {paths[0].name} to {paths[-1].name} by number."
     warn(f"{taken} Left out: {listed(others)}." if others else taken)

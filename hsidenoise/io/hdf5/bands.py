@@ -12,9 +12,17 @@ from hsidenoise.cube import BandMask
 from hsidenoise.io.arrays import Placement, UnclearAxis, band_axis, counts_the_bands, text_of
 from hsidenoise.io.base import WINDOW_VALUES
 from hsidenoise.io.hdf5.contents import Variable, attributes_of, datasets_of
+from hsidenoise.io.hdf5.missing import STATISTICS
 
 _LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")  # HDF5 keeps these as scales are attached
-_NOT_PER_BAND = (*_LINKS, "DIMENSION_LABELS", "_Netcdf4Coordinates", "MATLAB_fields", "valid_range")
+_NOT_PER_BAND = (
+    *_LINKS,
+    "DIMENSION_LABELS",
+    "_Netcdf4Coordinates",
+    "MATLAB_fields",
+    "valid_range",
+    *STATISTICS,
+)
 _NOT_PER_BAND_ENDINGS = ("transform", "extent", "flag_masks", "flag_values", "chunksizes", "towgs84")
 
 
@@ -86,7 +94,7 @@ def _replace(file: h5py.File, name: str, axis: int, bands: BandMask, *, with_val
     attributes = {
         key: (value, old.attrs.get_id(key).dtype)
         for key, value in attributes_of(old).items()
-        if key not in _LINKS
+        if key not in (*_LINKS, *STATISTICS)
     }
     dtype, is_scale, title = old.dtype, old.is_scale, text_of(old.attrs.get("NAME"))
     with_values = with_values and not Variable(old).is_placeholder

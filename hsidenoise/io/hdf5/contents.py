@@ -1,5 +1,6 @@
 """The variables of an HDF5 or a NetCDF file, alike whichever library has it open."""
 
+import posixpath
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -137,6 +138,21 @@ class Contents:
     def group(self, path: str = "") -> dict[str, Any]:
         """Its attributes."""
         return attributes_of(self.file[path] if path else self.file)
+
+    def resolve(self, name: str, referrer: str) -> Variable | None:
+        """The variable that an attribute of `referrer` names (CF, section 2.7).
+
+        A bare name is looked for in the same group and then in those above. Against the conventions, some
+        files keep it in another group, and then it must be the only one of that name.
+        """
+        group = posixpath.dirname(referrer)
+        for _ in range(group.count("/") + 2):
+            if found := self.variables.get(posixpath.normpath(posixpath.join("/", group, name)).lstrip("/")):
+                return found
+            group = posixpath.dirname(group)
+        bare = posixpath.basename(name)
+        alike = [each for path, each in self.variables.items() if posixpath.basename(path) == bare]
+        return alike[0] if len(alike) == 1 else None
 
     def coordinates(self, cube: str, axis: int) -> Variable | None:
         found = self.variables.get(self.variables[cube].dimensions[axis])

@@ -1,5 +1,6 @@
 """Metadata in HDF5 and NetCDF files by the common conventions, CF among them, and by the product's."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,23 +9,35 @@ import numpy as np
 
 from hsidenoise.cube import Metadata
 from hsidenoise.io import products
-from hsidenoise.io.arrays import Attributes, Placement, axes_from_names, axes_from_text, text_of
+from hsidenoise.io.arrays import (
+    Attributes,
+    Placement,
+    Quantity,
+    axes_from_names,
+    axes_from_text,
+    horizontal_axis,
+    plain_key,
+    text_of,
+)
 from hsidenoise.io.hdf5.contents import Contents, Variable
 from hsidenoise.io.hdf5.grid import read_grid
 from hsidenoise.io.hdf5.missing import as_read, default_fill
 from hsidenoise.io.text import unit_in
+from hsidenoise.units import spectral_unit
 
 _STANDARD_NAMES = ("radiation_wavelength", "sensor_band_central_radiation_wavelength")
 
 
-def _holds_wavelengths(variable: Variable | None) -> bool:
-    """By its attributes, whatever its name."""
+def _holds_wavelengths(variable: Variable | None, name: str) -> bool:
+    """By its attributes. A microscope's x and y are in micrometres too."""
     if not variable or len(variable.shape) != 1:
         return False
-    return "wavelength" in (variable.own.text("standard_name") or "") or (
-        (variable.own.text("axis") or "").upper() not in ("X", "Y")
-        and bool(unit_in(variable.own.text("units") or ""))
-    )
+    if re.search("wavelength|wavenumber|radiation_frequency", variable.own.text("standard_name") or ""):
+        return True
+    text = variable.own.text("units", "unit") or ""
+    unit = spectral_unit(text)
+    is_spatial = horizontal_axis(variable.own) or plain_key(name) in ("x", "y")
+    return not is_spatial and bool(unit_in(text) or (unit and (unit.is_inverse or unit.factor < 1)))
 
 
 def attributes_near(contents: Contents, name: str) -> Attributes:
@@ -39,42 +52,38 @@ def attributes_near(contents: Contents, name: str) -> Attributes:
         for other in sorted(contents.variables, key=distance)
         if other != name and not contents.variables[other].is_placeholder
     ]
-    own_axes = [each for each in map(contents.variables.get, cube.dimensions) if _holds_wavelengths(each)]
+    own_axes = [
+        each for path in cube.dimensions if _holds_wavelengths(each := contents.variables.get(path), path)
+    ]
     by_standard_name = [each for _, each in others if each.own.text("standard_name") in _STANDARD_NAMES]
     spectral: list[Any] = [*(own_axes if len(own_axes) == 1 else []), *by_standard_name]
-    lists = [*spectral, *(each for other, each in others if Attributes.is_wavelengths(other))]
-    # The unit must be that of the list which is used.
-    lists.sort(key=lambda each: max(each.shape, default=1) not in cube.shape)
+    variables = [*(("wavelengths", each) for each in spectral), *others]
     groups = [contents.group("/".join(parts[:depth])) for depth in reversed(range(len(parts)))]
+    # The cube's `units` are those of its values.
+    own = [pair for pair in cube.attrs.items() if plain_key(pair[0]) not in ("units", "unit")]
     return Attributes(
         [
-            *cube.attrs.items(),
-            *(("wavelengths", each) for each in spectral),
-            *others,
-            *(("wavelength_units", each.own.text("units")) for each in lists),
+            *own,
+            *((other, Quantity(each, each.own)) for other, each in variables),
             *(pair for group in groups for pair in group.items()),
         ]
     )
 
 
-def _letter(contents: Contents, name: str, axis: int) -> str:
-    """What CF's attributes call an axis, and else its name."""
-    coordinates = contents.coordinates(name, axis)
-    if _holds_wavelengths(coordinates):
-        return "band"
-    stated = (coordinates.own.text("axis") or "").lower() if coordinates else ""
-    return stated if stated in ("x", "y") else contents.variables[name].dimensions[axis].rpartition("/")[2]
-
-
 def stated_axes(contents: Contents, name: str) -> str | None:
+    """By what CF's attributes call each axis, and else by its name."""
     cube = contents.variables[name]
     kept = [axis for axis, length in enumerate(cube.shape) if len(cube.shape) == 3 or length > 1]
     labels = [each.label for each in getattr(cube.array, "dims", ())] or cube.dimensions
-    for names in (
-        [labels[axis] or cube.dimensions[axis].rpartition("/")[2] for axis in kept],
-        [_letter(contents, name, axis) for axis in kept],
-    ):
-        if found := axes_from_names(names):
+    names, spectral = [], []
+    for axis in kept:
+        coordinates, path = contents.coordinates(name, axis), cube.dimensions[axis]
+        stated = horizontal_axis(coordinates.own) if coordinates else None
+        names.append(stated or labels[axis] or path.rpartition("/")[2])
+        spectral.append("band" if _holds_wavelengths(coordinates, path) else names[-1])
+    beside_a_map = [each if each in ("x", "y") or not {"x", "y"} <= set(names) else "band" for each in names]
+    for guess in (names, spectral, beside_a_map):
+        if found := axes_from_names(guess):
             return found
     for key, value in cube.attrs.items():
         if key.lower() in ("interleave", "axes", "dimensions", "dims", "dimension_labels", "axis_order"):

@@ -8,11 +8,13 @@ import numpy as np
 
 from hsidenoise.cube import Transform
 from hsidenoise.errors import one_line, warn
-from hsidenoise.io.arrays import Placement, text_of
-from hsidenoise.io.crs import crs_wkt, parse_crs
+from hsidenoise.io.arrays import Placement, in_map_units, mapping_name, text_of
+from hsidenoise.io.crs import crs_wkt
 from hsidenoise.io.hdf5.contents import Contents, Variable
+from hsidenoise.units import metres_in
 
 PIXEL_POSITION = "pixel position"  # the long name of coordinates that we write for a cube with no map
+MAX_FALSE_ORIGIN = 1e8  # metres; a zone's number before the easting gives up to 6.1e7
 MAX_JITTER = 0.01  # of a pixel, in coordinates that count as evenly spaced
 
 
@@ -53,13 +55,21 @@ def _from_coordinates(x: Variable, y: Variable, crs: str | None, name: str) -> T
         return None  # they number the rows and columns
     if _units(x).startswith(("rad", "microrad")):
         return None  # a geostationary scanner's angles
-    factor = 1.0
-    if re.fullmatch("km|kilomet(er|re)s?", _units(x)) and crs and parse_crs(crs).is_projected:
-        factor = 1000 / parse_crs(crs).linear_units_factor[1]
-    return across[0] * factor, 0.0, across[1] * factor, 0.0, down[0] * factor, down[1] * factor
+    transform = across[0], 0.0, across[1], 0.0, down[0], down[1]
+    return in_map_units(transform, (_units(x) or _units(y), _units(y) or _units(x)), crs)
 
 
-def _crs(mapping: Variable, name: str) -> str | None:
+def _in_metres(parameters: dict[str, Any], unit: str, name: str) -> dict[str, Any]:
+    """CF gives the false origin in the coordinates' unit (table F.1), and pyproj takes metres."""
+    origin = {key: float(parameters[key]) for key in ("false_easting", "false_northing") if key in parameters}
+    metres = metres_in(unit) or 1
+    if metres > 1 and any(abs(each) * metres > MAX_FALSE_ORIGIN for each in origin.values()):
+        warn(f"{name}: its false easting or northing is too large to be in {unit}, so it is read as metres.")
+        metres = 1
+    return parameters | {key: each * metres for key, each in origin.items()}
+
+
+def _crs(mapping: Variable, unit: str, name: str) -> str | None:
     code = mapping.own.number("epsg_code", "epsg", "spatial_epsg")
     text = mapping.own.text("crs_wkt", "spatial_ref", "crs", "esri_pe_string", "epsg_code")
     if text or code:
@@ -72,21 +82,30 @@ def _crs(mapping: Variable, name: str) -> str | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return crs_wkt(pyproj.CRS.from_cf(parameters).to_wkt(), name)
+            return crs_wkt(pyproj.CRS.from_cf(_in_metres(parameters, unit, name)).to_wkt(), name)
     except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError) as error:
         warn(f"{name}: its grid mapping is incomplete or not known ({one_line(error)}), so it is not used.")
         return None
 
 
+def _mapping(contents: Contents, place: Placement, name: str) -> Variable | None:
+    """The cube's grid mapping. One that names none may hold the attributes itself."""
+    cube = contents.variables[place.name]
+    if not (text := (cube.own.text("grid_mapping") or "").strip()):
+        return cube
+    pairs = zip(place.axes, cube.dimensions, strict=True)
+    wanted = mapping_name(text, {each.rpartition("/")[2] for axis, each in pairs if axis in "xy"})
+    found = contents.resolve(wanted, place.name) if wanted else None
+    if wanted and not found:
+        warn(f"{name}: it is not clear which variable its grid mapping '{wanted}' is, so that is not used.")
+    return found
+
+
 def read_grid(contents: Contents, place: Placement, name: str) -> dict[str, Any]:
     """The `crs` and the `transform`. Not from the root's attributes: EMIT's describe another grid."""
-    cube = contents.variables[place.name]
-    wanted = re.split(r"[:\s]", (cube.own.text("grid_mapping") or "").strip())[0].rpartition("/")[2]
-    mapping = next(
-        (each for path, each in contents.variables.items() if path.rpartition("/")[2] == wanted), cube
-    )
-    crs, transform = _crs(mapping, name), None
+    mapping = _mapping(contents, place, name) or contents.variables[place.name]
     x, y = (contents.coordinates(place.name, place.axes.index(a)) if a in place.axes else None for a in "xy")
+    crs, transform = _crs(mapping, _units(x) if x else "", name), None
     if x and y:
         in_degrees = (
             re.fullmatch(r"degrees?_?e(ast)?", _units(x)) or x.own.text("standard_name") == "longitude"

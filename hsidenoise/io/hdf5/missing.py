@@ -12,6 +12,7 @@ from hsidenoise.io.arrays import plain_key
 from hsidenoise.io.base import Blueprint
 from hsidenoise.io.hdf5.contents import Variable
 
+STATISTICS = ("actual_range", "actual_min", "actual_max")  # which new values make untrue
 RANGE_KEYS = ("valid_range", "valid_min", "valid_max")
 
 
@@ -81,6 +82,7 @@ def changed_attributes(
     """
     meta, shown = plan.meta, plan.dtype if old and old.dtype == plan.dtype else stored
     attrs, changes = old.attrs if old else {}, dict[str, Any]()
+    changes |= dict.fromkeys(attrs.keys() & STATISTICS)
     declared = [key for key in attrs if plain_key(key) in ("fillvalue", "dataignorevalue")]
     if old and old.dtype != shown:
         changes |= dict.fromkeys(attrs.keys() & {"_Unsigned", "_FillValue", "missing_value", *RANGE_KEYS})

@@ -12,6 +12,7 @@ from hsidenoise.io.crs import parse_crs
 from hsidenoise.io.hdf5.grid import PIXEL_POSITION
 
 DIMENSIONS = {"y": "y", "x": "x", "b": "band"}
+_LENGTHS = {1.0: "m", 0.3048: "ft", 0.3048006: "US_survey_foot"}  # as UDUNITS names them
 _TAKEN = (*DIMENSIONS.values(), "wavelengths", "fwhm", "good_wavelengths", "crs")
 
 
@@ -42,8 +43,9 @@ def _coordinates(meta: Metadata, shape: Shape) -> list[Companion]:
         elif crs and crs.is_geographic:
             name, side = ("latitude", "north") if axis == "y" else ("longitude", "east")
             attrs |= {"standard_name": name, "units": f"degrees_{side}"}
-        elif crs and crs.is_projected and crs.linear_units_factor[1] == 1:
-            attrs["units"] = "m"
+        elif crs and crs.is_projected:
+            metres = crs.linear_units_factor[1]
+            attrs["units"] = _LENGTHS.get(round(metres, 7), f"{metres!r} m")
         found.append(Companion(axis, axis, start + step * (np.arange(length) + 0.5), attrs))
     return found
 

@@ -29,7 +29,7 @@ from hsidenoise.wording import listed, option
 _CARRIED = ("x", "y", "crs", "spatialref", "fwhm", "goodwavelengths", "mapinfo", "epsgcode")
 _CARRIED_ATTRIBUTE = re.compile(
     r"^_|^DIMENSION_|hsidenoise|wavelength|fwhm|scale_factor|add_offset|ignore_value|grid_mapping"
-    r"|^valid_|^missing_value$|^coordinates$|^Conventions$",
+    r"|^valid_|^actual_|^missing_value$|^coordinates$|^Conventions$",
     re.IGNORECASE,
 )
 

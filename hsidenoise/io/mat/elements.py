@@ -27,6 +27,19 @@ _NUMERIC = {"double": "f8", "single": "f4", "logical": "?"}
 _NUMERIC |= {f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 
 
+def _with_complex(typed: Any, packed: Any) -> Any:
+    """SciPy gives either the classes or the imaginary parts, so each array comes from the right reading."""
+    if not isinstance(typed, np.ndarray):
+        return packed
+    if typed.dtype.names:
+        for key in typed.dtype.names:
+            _with_complex(typed[key], packed[key])
+    elif typed.dtype.hasobject:
+        for index in np.ndindex(typed.shape):
+            typed[index] = _with_complex(typed[index], packed[index])
+    return packed if packed.dtype.kind == "c" else typed
+
+
 def load(file: IO[bytes], name: str | None = None) -> tuple[str, Any]:
     """The variable of that name, or else the first."""
     with warnings.catch_warnings():
@@ -37,7 +50,11 @@ def load(file: IO[bytes], name: str | None = None) -> tuple[str, Any]:
             loaded = scipy.io.loadmat(file, mat_dtype=True, variable_names=name)
         except np.exceptions.ComplexWarning:
             file.seek(0)
-            loaded = scipy.io.loadmat(file, variable_names=name)
+            packed = scipy.io.loadmat(file, variable_names=name)
+            warnings.simplefilter("ignore", np.exceptions.ComplexWarning)
+            file.seek(0)
+            loaded = scipy.io.loadmat(file, mat_dtype=True, variable_names=name)
+            loaded = {key: _with_complex(each, packed[key]) for key, each in loaded.items()}
     return next((pair for pair in loaded.items() if not pair[0].startswith("__")), ("", None))
 
 
@@ -111,6 +128,11 @@ class Mat5File:
 
     def bytes_of(self, element: Element) -> bytes:
         self._reserve(element, element.length)
+        return self._stored(element)
+
+    def unpacking(self, element: Element) -> bytes:
+        """Its bytes, for a caller that unpacks them and keeps little."""
+        self._reserve(element, 0, passing=element.length + element.unpacked)
         return self._stored(element)
 
     def value_of(self, element: Element) -> tuple[str, Any]:

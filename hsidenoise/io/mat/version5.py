@@ -14,10 +14,12 @@ from hsidenoise.cube import Array, Cut, Native, Window, with_native
 from hsidenoise.errors import warn
 from hsidenoise.io.arrays import Placement, UnclearAxis, band_axis, counts_the_bands
 from hsidenoise.io.base import Blueprint, Reader, Selection, Writer, check_cube, reading
-from hsidenoise.io.mat.elements import HEADER_BYTES, Element, Mat5File, Unloaded, load
+from hsidenoise.io.mat.elements import Element, Mat5File, Unloaded, load
+from hsidenoise.io.mat.structs import Surroundings
 from hsidenoise.io.mat.variables import find_cube, metadata_variables, new_place
 
 WARNING_BYTES = 200_000_000
+NATIVE_ORDER = struct.pack("=H", 0x4D49)  # the letters MI, as SciPy writes them on this machine
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class _Contents:
     header: bytes
     elements: list[tuple[str, bytes]]
     others: dict[str, Any]
-    holder: Any  # the struct that the cube is a field of, if any
+    # The struct that the cube is a field of, if any. In a foreign byte order it is as SciPy loads it.
+    holder: Surroundings | Any
     changed: dict[str, Any] = field(default_factory=dict)  # to be written in place of their elements
 
     def cut(self, cut: Cut) -> "_Contents | None":
@@ -90,12 +93,18 @@ class Mat5Reader(Reader):
         self.shape, self.dtype = self.place.shape, self.array.dtype.newbyteorder("=")
         check_cube(f"{path}: {self.place.name}", self.shape, self.dtype)  # only now are complex values seen
         self.block = self.shape[0], 1
-        top = self.place.name.partition(".")[0]
+        top, *fields = self.place.name.split(".")
         elements = [
             (name, b"" if name == top else file.bytes_of(each))
             for (name, _), each in zip(values, file.elements, strict=True)
         ]
-        holder = loaded[top] if top != self.place.name else None
+        holder = loaded[top] if fields else None
+        if fields and file.header.endswith(NATIVE_ORDER):
+            with reading(self.name, "MAT"):
+                holder = Surroundings.of(
+                    file.unpacking(file.elements[[name for name, _ in values].index(top)]), fields
+                )
+            file.held += holder.size
         is_all_known = not (
             is_named and any(each.is_large and each.kind == "struct" for each in file.elements)
         )
@@ -115,6 +124,23 @@ def _with_field(holder: Any, fields: list[str], value: Any) -> Any:
     copy = holder.copy()
     copy[fields[0]][0, 0] = _with_field(holder[fields[0]].item(), fields[1:], value)
     return copy
+
+
+def _writable(name: str, value: Any, output: str) -> Any:
+    """With an empty array in place of each object or function, which SciPy cannot write."""
+    if type(value) is np.ndarray and value.dtype.names and value.size == 1:
+        value = value.copy()
+        for key in value.dtype.names or ():
+            value[key][0, 0] = _writable(f"{name}.{key}", value[key].item(), output)
+    elif type(value) is not np.ndarray or value.dtype.hasobject:
+        try:
+            if isinstance(value, scipy.io.matlab.MatlabOpaque):
+                raise TypeError(name)
+            scipy.io.savemat(io.BytesIO(), {"v": value}, long_field_names=True)
+        except (scipy.io.matlab.MatWriteError, TypeError, ValueError, AttributeError):
+            warn(f"{output} has an empty {name}, which cannot be converted from the input's byte order.")
+            return np.zeros((0, 0))
+    return value
 
 
 class Mat5Writer(Writer):
@@ -138,22 +164,23 @@ class Mat5Writer(Writer):
     def finish(self) -> None:
         source = self.source
         top, *fields = source.place.name.split(".")
-        ours = source.changed | {top: _with_field(source.holder, fields, self.array)}
+        ours, same_order = dict(source.changed), source.header.endswith(NATIVE_ORDER)
+        if not isinstance(source.holder, Surroundings):
+            ours[top] = _writable(top, _with_field(source.holder, fields, self.array), self.plan.name)
         ours |= metadata_variables(self.plan, source.place, source.others)
         with self.path.open("w+b") as file:
             scipy.io.savemat(file, ours, long_field_names=True)
-            file.seek(0)
-            same_order = file.read(HEADER_BYTES)[-2:] == source.header[-2:]
+            if isinstance(source.holder, Surroundings):
+                source.holder.write(file, self.array)
             for name, element in source.elements:
                 start = file.seek(0, 2)
-                if name in ours:
+                if name in (*ours, top):
                     continue
                 if same_order:
                     file.write(element)
                 elif name:
-                    scipy.io.savemat(
-                        file, dict([load(io.BytesIO(source.header + element))]), long_field_names=True
-                    )
+                    value = _writable(*load(io.BytesIO(source.header + element)), self.plan.name)
+                    scipy.io.savemat(file, {name: value}, long_field_names=True)
                 if same_order and not name:  # the data of MATLAB's objects, which the header points to
                     file.seek(116)
                     file.write(struct.pack("=Q", start))

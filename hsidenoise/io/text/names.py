@@ -3,6 +3,8 @@
 import itertools
 import re
 
+from hsidenoise.units import is_stated, spectral_unit
+
 MIN_NANOMETRES = 300  # whole numbers that start lower are band numbers
 MIN_AT_ONE_NANOMETRE = 150  # bands; fewer in steps of one are numbers too
 MIN_IN_ORDER = 0.8  # of the bands; detectors overlap
@@ -11,6 +13,7 @@ _UNITS = {
     "um": r"[uµμ]m|micromet(er|re)s?|microns?",
     "Wavenumber": r"cm-?1|1/?cm",
 }
+_OTHER_AXES = r"m/z|(?<=[(\[])(da|ppm|[pnm]?s|deg)(?=[)\]])"  # units of spectra that have no wavelengths
 _UNIT = "|".join(_UNITS.values())
 _CENTRE = "(band|channel|spectral|sensor)?(cent(er|re|ral))?"
 _WAVELENGTHS = re.compile(
@@ -41,6 +44,17 @@ def unit_in(name: str) -> str | None:
     return "Wavenumber" if "wavenumber" in word else found
 
 
+def unit_of_column(title: str, cell: str) -> str | None:
+    """From a column's first cell, or from a title such as "Energy (eV)" or "wavelength_nm"."""
+    if found := unit_in(cell):
+        return found
+    for word in re.findall(r"[(\[]([^)\]]+)", title) + re.split(r"[\s_]|/(?=..)", title)[::-1]:
+        if (len(word) > 1 or f"({word})" in title or word == "Å") and spectral_unit(word):
+            return next((unit for unit in ("nm", "um") if spectral_unit(unit) == spectral_unit(word)), word)
+    other = re.search(_OTHER_AXES, title, re.IGNORECASE)
+    return next(filter(None, map(unit_in, title.split())), None) or (other[0] if other else None)
+
+
 def _bare_wavelengths(names: tuple[str, ...]) -> tuple[tuple[float, ...], str] | None:
     """From names such as 560.84, unless they may count bands or years."""
     if len(names) < 2 or not all(re.fullmatch(r"\s*\d+([.,]\d*)?\s*", name) for name in names):
@@ -57,11 +71,15 @@ def _bare_wavelengths(names: tuple[str, ...]) -> tuple[tuple[float, ...], str] |
     return (values, "nm") if low >= MIN_NANOMETRES and high < 20_000 and not is_counting else None
 
 
-def wavelengths_in(names: tuple[str, ...]) -> tuple[tuple[float, ...], str] | None:
-    """The values and their unit, if each band has a name such as "Band 1 (450.5 nm)" or "450.5"."""
+def wavelengths_in(names: tuple[str, ...], stated: str | None) -> tuple[tuple[float, ...], str] | None:
+    """The values and their unit, if each band has a name such as "Band 1 (450.5 nm)" or "450.5".
+
+    `stated` is the file's own unit, which holds for bare numbers.
+    """
     pattern = rf"(?<![\d.,])(\d+(?:\.\d+)?)[ _]?({UNIT_PATTERN})(?![a-z])"
     found = [list(re.finditer(pattern, name.lower())) for name in names]
     if any(len(each) != 1 for each in found):
-        return _bare_wavelengths(names)
+        bare = _bare_wavelengths(names)
+        return (bare[0], stated) if bare and stated and is_stated(stated) else bare
     values, units = tuple(float(each[0][1]) for each in found), {unit_in(each[0][2]) for each in found}
     return (values, units.pop() or "") if len(units) == 1 and len(set(values)) > 1 else None

@@ -7,8 +7,9 @@ import numpy as np
 
 from hsidenoise.cube import Metadata, PerBand
 from hsidenoise.errors import HsiError
-from hsidenoise.io.text.names import names_wavelengths, unit_in
-from hsidenoise.io.text.table import check_one_unit, counts_bands, number_in, read_table
+from hsidenoise.io.text.names import names_wavelengths, unit_of_column
+from hsidenoise.io.text.table import counts_bands, number_in, read_table, wavelengths_from
+from hsidenoise.units import nanometres
 from hsidenoise.wording import option
 
 MAX_REFLECTANCE = 1.5  # larger values are percentages
@@ -52,10 +53,11 @@ def read_reflectance(path: Path, meta: Metadata, bands: int, cube: str) -> PerBa
             )
             raise HsiError(f"{path} lists {len(values)} values for {bands} bands. {cause}")
         return values
-    check_one_unit(listed[0].tolist(), path)
     title, cells = columns[0]
-    unit = unit_in(cells[0]) or next(filter(None, map(unit_in, title.split())), None)
-    known = np.array(Metadata(wavelengths=tuple(listed[0]), wavelength_units=unit).wavelengths_nm)
+    unit = unit_of_column(title, cells[0])
+    if not (converted := nanometres(wavelengths_from(cells, unit, path), unit)):
+        raise HsiError(f"{path} has no wavelengths in its first column. {_ADVICE}")
+    known = np.array(converted)
     wanted = np.array(meta.wavelengths_nm)
     low, high = wanted[wanted > 0].min(), wanted.max()
     if low < known.min() * (1 - MAX_OVERHANG) or high > known.max() * (1 + MAX_OVERHANG):

@@ -12,7 +12,8 @@ from hsidenoise.io.text.names import UNIT_PATTERN, names_wavelengths
 from hsidenoise.wording import option
 
 MAX_BYTES = 1 << 23
-MAX_SPREAD = 100  # between the ends of one instrument's range; a misread thousands mark gives 1000
+MAX_SPREAD = 100  # between the ends of one instrument's range
+_GROUPED = r"[1-9]\d?[.,]\d{3}(?![\d.,])"
 _NUMBER = re.compile(rf"\+?(\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)? ?({UNIT_PATTERN})?", re.IGNORECASE)
 _STARTS_WITH_A_NUMBER = re.compile(r"""[\s"',;|]*(?:(?:band|b)[ _]?)?[-+]?[.,]?\d""", re.IGNORECASE)
 
@@ -29,13 +30,23 @@ def number_in(cell: str) -> float | None:
         return None
 
 
-def check_one_unit(wavelengths: Sequence[float], path: Path) -> None:
-    """A comma that marks thousands reads as a decimal one, which makes a number 1000 times too small."""
-    low, high = min(filter(None, wavelengths), default=0), max(wavelengths)
-    if high > MAX_SPREAD * low:
-        raise HsiError(
-            f"{path} runs from {low:g} to {high:g}. Write all in one unit, with no thousands marks."
-        )
+def _spread(values: Sequence[float]) -> float:
+    return max(values) / min(filter(None, values), default=1)
+
+
+def wavelengths_from(cells: Sequence[str], unit: str | None, path: Path) -> tuple[float, ...]:
+    """One cell cannot tell whether 1,000 or 1.000 has a thousands mark, but its column can."""
+    plain = tuple(number_in(cell) or 0.0 for cell in cells)
+    grouped = tuple(
+        number_in(re.sub("[.,]", "", cell)) or 0.0 if re.match(_GROUPED, cell) else value
+        for cell, value in zip(cells, plain, strict=True)
+    )
+    is_too_small = unit in ("nm", "Wavenumber", "cm-1") and max(plain) < 10 <= min(grouped)
+    has_marks = is_too_small or (_spread(plain) > _spread(grouped) and max(plain) >= 100)
+    values = grouped if has_marks else plain
+    if _spread(values) > MAX_SPREAD:
+        raise HsiError(f"{path} runs from {min(values):g} to {max(values):g}. Write all in one unit.")
+    return values
 
 
 def counts_bands(values: list[float]) -> bool:
@@ -94,6 +105,8 @@ def _table(text: str, name: str, advice: str) -> tuple[list[str], list[list[str]
     header = lines[first - 1].lstrip("#% ") if first else ""
     body = [line for line in lines[first:] if line[0] not in "#%"]
     separator = next((each for each in ";\t|" if each in body[0]), None)
+    if separator is None and all(re.fullmatch(r"\d+(,\d{3})*(\.\d+)?( +[\d.]+ ?%?)+", line) for line in body):
+        separator = " "
     if separator is None:
         names_columns = first and any(map(names_wavelengths, words[first - 1]))
         has_commas = "," in re.sub('"[^"]*"', "", "".join(body))

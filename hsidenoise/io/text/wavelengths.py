@@ -5,8 +5,9 @@ from pathlib import Path
 
 from hsidenoise.cube import Metadata
 from hsidenoise.errors import HsiError
-from hsidenoise.io.text.names import names_fwhm, names_wavelengths, unit_in
-from hsidenoise.io.text.table import check_one_unit, counts_bands, number_in, read_table
+from hsidenoise.io.text.names import names_fwhm, names_wavelengths, unit_of_column
+from hsidenoise.io.text.table import counts_bands, number_in, read_table, wavelengths_from
+from hsidenoise.units import usual_unit, widths_in
 from hsidenoise.wording import counted
 
 _ADVICE = "Give one wavelength a line, with an optional FWHM beside it."
@@ -52,19 +53,18 @@ def read_wavelengths(path: Path, bands: int, cube: str) -> Metadata:
     for key, (title, *cells) in _columns(*table, bands, str(path)).items():
         if odd := next((cell for cell in cells if number_in(cell) is None), None):
             raise HsiError(f"{path}: '{odd[:40]}' is not a positive number. {_ADVICE}")
+        units[key] = unit_of_column(title, cells[0])
         values[key] = tuple(number_in(cell) or 0.0 for cell in cells)
-        units[key] = unit_in(cells[0]) or next(filter(None, map(unit_in, title.split())), None)
+        if key == "wavelengths" and len(cells) == bands:
+            values[key] = wavelengths_from(cells, units[key], path)
     centres, widths = values["wavelengths"], values.get("fwhm")
     if len(centres) != bands:
         raise HsiError(
             f"{path} lists {counted(len(centres), 'wavelength')}, but {cube} has {counted(bands, 'band')}. "
             "Give one for each band."
         )
-    check_one_unit(centres, path)
-    high = max(centres)
-    unit = units["wavelengths"] or ("um" if high < 100 else "nm")
-    if widths and (factor := {("um", "nm"): 1e-3, ("nm", "um"): 1e3}.get((unit, units["fwhm"] or unit))):
-        widths = tuple(float(f"{each * factor:.12g}") for each in widths)
-    if widths and max(widths) >= high:
+    unit = units["wavelengths"] or usual_unit(centres)
+    widths = widths and widths_in(widths, units["fwhm"], centres, unit)
+    if widths and max(widths) >= max(centres):
         raise HsiError(f"{path}: its second column is too large for a FWHM. Name the columns in a header.")
     return Metadata(wavelengths=centres, wavelength_units=unit, fwhm=widths)

@@ -11,7 +11,7 @@ from hsidenoise.cube import PerBand, Window
 from hsidenoise.errors import warn
 from hsidenoise.io import Reader
 from hsidenoise.jobs.calibration.dark_lines import dark_start
-from hsidenoise.jobs.calibration.exposure import exposure_of, exposure_ratio, other_gain
+from hsidenoise.jobs.calibration.exposure import exposure_of, exposure_ratio, is_radiance, other_gain
 from hsidenoise.jobs.calibration.levels import Level, lines_of
 from hsidenoise.jobs.calibration.reader import Calibrated
 from hsidenoise.jobs.calibration.white import white_from_reference, white_from_window
@@ -41,7 +41,7 @@ def _compare(reference: Reader, other: Reader) -> tuple[PerBand | None, str]:
 
 def _check_dark(dark: Level | None, other: Reader) -> None:
     """One dark cannot be scaled, since only its dark current grows with the exposure."""
-    if dark:
+    if dark and not (is_radiance(dark.reference) and is_radiance(other)):
         ratio, text = _compare(dark.reference, other)
         if ratio is None or (ratio != 1).any():
             warn(f"{text}, so some dark current is left or added. Record a dark at each exposure.")
@@ -49,6 +49,13 @@ def _check_dark(dark: Level | None, other: Reader) -> None:
 
 def _exposure_factor(white: Reader, capture: Reader, *, shares_dark: bool) -> tuple[PerBand, str]:
     """Also in words, unless it is 1."""
+    if is_radiance(white) or is_radiance(capture):
+        if is_radiance(white) != is_radiance(capture):
+            warn(
+                f"only one of {white.name} and {capture.name} says that it is radiance. "
+                "Both are taken for radiance; if one is in counts, the reflectance is wrong."
+            )
+        return np.ones(1), ""
     if gains := other_gain(white, capture):
         warn(
             f"{white.name} has another gain than {capture.name} ({gains}), which cannot be allowed for. "

@@ -14,12 +14,13 @@ _UNITS = {"s": 1e3, "sec": 1e3, "ms": 1.0, "msec": 1.0, "us": 1e-3, "usec": 1e-3
 _UNIT = "|".join(_UNITS)
 # Specim's tint, Resonon's shutter, and the usual names. A digit numbers one of several detectors.
 _KEY = re.compile(
-    rf"(tint|shutter|exposure|integration|exp(?= ?time)|int(?= ?time))(?: ?time)?"
+    rf"(?:senop )?(tint|shutter|exposure|integration|exp(?= ?time)|int(?= ?time))(?: ?time)?"
     rf" ?(\d)? ?[(\[]?({_UNIT})?[)\]]?"
 )
 _VALUE = re.compile(rf"(\d*[.,]?\d+(?:e[-+]?\d+)?)\.? ?({_UNIT})?")
 _GAIN = re.compile(r"((analog|digital|sensor) )?gain( ?\(?db\)?)?")
 _BINNING = re.compile(r"((spatial|spectral|row|column|sample|band) )?binning ?\d?")
+_RADIANCE = re.compile(r"(?i)radiance|flick|(W|watts?)(?![a-z]).*(?<![a-z])(sr|ster|str)")
 SAME = 1e-3  # a relative difference
 
 
@@ -39,8 +40,25 @@ def _detector_bands(keys: Mapping[str, str], detector: str | None, bands: int) -
     return slice(0)
 
 
+def _entries(cube: Reader) -> dict[str, str]:
+    """With those in the description, where HySpex writes its settings, and its times in microseconds."""
+    lines = re.findall(
+        r"(?m)(?:^|[,;])\s*([A-Za-z][^=\n,;]*?)\s*=\s*([^\n,;]*\S)", cube.meta.description or ""
+    )
+    described = {" ".join(key.lower().split()): text for key, text in lines}
+    if "frameperiod" in described and described.get("integration time", "").replace(".", "").isdecimal():
+        described["integration time"] += " us"
+    return described | keys_of(cube.meta)
+
+
+def is_radiance(cube: Reader) -> bool:
+    """Whether its exposure has been divided out, though its header may still state it."""
+    units = [text for key, text in _entries(cube).items() if re.search(r"\bunits?\b", key)]
+    return any(map(_RADIANCE.search, units))
+
+
 def exposure_of(cube: Reader) -> Exposure | None:
-    return exposure_in(keys_of(cube.meta), cube.shape[2])
+    return exposure_in(_entries(cube), cube.shape[2])
 
 
 def exposure_in(keys: Mapping[str, str], bands: int) -> Exposure | None:
@@ -55,7 +73,11 @@ def exposure_in(keys: Mapping[str, str], bands: int) -> Exposure | None:
     for named, text in found:
         is_list = text.count(",") + 1 == len(times) > 2
         values = [_VALUE.fullmatch(each.strip().lower()) for each in (text.split(",") if is_list else [text])]
-        unit = (values[0] and values[0][2]) or named[3] or ("ms" if named[1] == "tint" else None)
+        unit = (
+            (values[0] and values[0][2])
+            or named[3]
+            or ("ms" if named[0].startswith(("tint", "senop")) else None)
+        )
         numbers = [float(each[1].replace(",", ".")) or np.nan if each else np.nan for each in values]
         part = _detector_bands(keys, named[2] if len(found) > 1 else None, len(times))
         times[part] = (np.broadcast_to(numbers, times.shape) * _UNITS.get(unit or "", 1))[part]
@@ -65,7 +87,9 @@ def exposure_in(keys: Mapping[str, str], bands: int) -> Exposure | None:
 
 def exposure_ratio(first: Exposure | None, second: Exposure | None) -> PerBand | None:
     """For each band. It is 1 if either does not say, and None if they differ by an unknown amount."""
-    if not (first and second) or first.text == second.text:
+    if not (first and second):
+        return np.ones(1)
+    if first.text == second.text and np.array_equal(first.times, second.times, equal_nan=True):
         return np.ones(1)
     ratio = first.times / second.times
     if np.isnan(ratio).any():
@@ -87,15 +111,13 @@ def _other_setting(ours: Mapping[str, str], theirs: Mapping[str, str], kind: re.
 
 def other_gain(first: Reader, second: Reader) -> str | None:
     """Both amplifier gains, if they differ. Makers give them in decibels, as factors and as steps."""
-    return _other_setting(keys_of(first.meta), keys_of(second.meta), _GAIN)
+    return _other_setting(_entries(first), _entries(second), _GAIN)
 
 
 def camera_settings(cube: Reader) -> dict[str, str]:
     """The entries of its header that change a camera's noise and pattern."""
     kinds = (_KEY, _GAIN, _BINNING, re.compile(r"vimg\d"))
-    return {
-        key: text for key, text in keys_of(cube.meta).items() if any(each.fullmatch(key) for each in kinds)
-    }
+    return {key: text for key, text in _entries(cube).items() if any(each.fullmatch(key) for each in kinds)}
 
 
 def other_settings(ours: Mapping[str, str], theirs: Mapping[str, str], bands: int) -> str | None:

@@ -81,6 +81,8 @@ def check_reference(reference: Reader, capture: Reader, kind: str) -> None:
                 f"The capture is narrower, so it was cropped{'' if ratio % 1 else ' or binned'}. Give the "
                 f"whole capture and crop it with {option('window')}, or give references of the same columns."
             )
+        elif not (capture.shape[0] % reference.shape[0] or capture.shape[1] % reference.shape[1]):
+            advice += " If it is one tile of a mosaic, repeat it to the mosaic's size."
         raise HsiError(
             f"the {kind} reference {reference.name} has the shape {shape_text(reference.shape)}, but "
             f"{capture.name} has {shape_text(capture.shape)}. {advice}"

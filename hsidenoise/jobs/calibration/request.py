@@ -14,6 +14,7 @@ from hsidenoise.errors import HsiError, UsageError, warn
 from hsidenoise.io import MAX_REFLECTANCE, Reader, Selection, WatchedFile, open_cube, read_reflectance
 from hsidenoise.jobs.calibration.combine import Applied, calibrate
 from hsidenoise.jobs.calibration.levels import check_reference
+from hsidenoise.jobs.calibration.mosaic import Repeated, is_one_tile
 from hsidenoise.jobs.calibration.names import dark_of_white, references_of, usual_names
 from hsidenoise.wording import number_text, option
 
@@ -126,7 +127,13 @@ class Calibration:
         for kind, each in given.items():
             if each:
                 found[kind] = held.enter_context(_open(each, selection)) if isinstance(each, Path) else each
-                check_reference(found[kind], capture, kind)
+        if (white := found.get("white")) and is_one_tile(white, capture):
+            found = {
+                kind: Repeated(each, capture.shape) if each.shape == white.shape else each
+                for kind, each in found.items()
+            }
+        for kind, reference in found.items():
+            check_reference(reference, capture, kind)
         return found
 
     def apply(self, capture: Reader, dark_from: int | None, selection: Selection, held: ExitStack) -> Applied:

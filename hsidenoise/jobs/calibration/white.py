@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsidenoise.cube import Array, CubeArray, Image, PerBand, PixelMask, Window, stored_zero, whole
+from hsidenoise.cube import Array, BandMask, CubeArray, Image, PerBand, PixelMask, Window, stored_zero, whole
 from hsidenoise.errors import muted, warn
 from hsidenoise.io import Reader, cropped, windows
-from hsidenoise.jobs.calibration.levels import Level, brightness, in_units_of, median
+from hsidenoise.jobs.calibration.levels import MIN_LINES, Level, brightness, in_units_of, median
 from hsidenoise.jobs.calibration.panel import PLATEAU, beside_the_panel, find_panel
 from hsidenoise.wording import bands_text, lines_text
 
 CEILINGS = [2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)] + [65520, 65532]  # the last are shifted up
+MAX_BINNED = 16
+MIN_OF_HIGHEST = 1 / 20  # a detector of 12 bits may stand beside one of 16; lower bands are unlit
+LONE_SHARE, MIN_PILE = 0.02, 3  # of the columns; those at a ceiling over those at the level below it
 SAMPLE_ROWS = 8  # of a frame, for what its bands are like
 MIN_PANEL_SHARE = 0.9  # of the lines; with fewer, the panel's place is named
 
@@ -34,16 +37,42 @@ def sample_rows(shape: tuple[int, ...], *, is_frame: bool) -> list[Window]:
     return [(slice(int(row), int(row) + 1), slice(0, shape[1])) for row in chosen]
 
 
+def _is_usual_ceiling(top: float) -> bool:
+    """Binning adds up the ceilings of several elements."""
+    return top in CEILINGS or any(top % each == 0 and top <= MAX_BINNED * each for each in CEILINGS[1:4])
+
+
+def _piles(stored: Array) -> tuple[PerBand, BandMask]:
+    """Each band's highest level, and whether its columns pile up there.
+
+    Lone elements above it are stuck, or a frame counter. Without clipping, the level below is about as full.
+    """
+    few = max(2, int(LONE_SHARE * len(stored)))
+    ordered = np.sort(np.nan_to_num(stored, nan=-np.inf), 0)
+    tops = ordered[-min(few + 1, len(stored))]
+    next_lower = np.where(ordered < tops, ordered, -np.inf).max(0)
+    at_top, below = (stored == tops).sum(0), (stored == next_lower).sum(0)
+    return np.where(at_top > few, tops, np.nan), (at_top > few) & (at_top > MIN_PILE * below)
+
+
 def _warn_of_saturation(white: Level, name: str) -> None:
-    stored = np.hstack(list(map(white.stored, sample_rows(white.reference.shape, is_frame=white.is_frame))))[
-        0
+    """A ceiling is a usual one, or any level at which several bands pile up while others have noise."""
+    rows = sample_rows(white.reference.shape, is_frame=white.is_frame)
+    stored = np.hstack(list(map(white.stored, rows)))[0]
+    (tops, is_piled), highest = _piles(stored), np.fmax.reduce(median(stored))
+    has_noise = np.isnan(tops).any() and (
+        white.noise.any() or white.is_frame or white.reference.shape[0] < MIN_LINES
+    )
+    ceilings = [
+        top
+        for top in np.unique(tops[tops > MIN_OF_HIGHEST * highest]).tolist()
+        if (_is_usual_ceiling(top) and (top >= highest or has_noise))
+        or (has_noise and (is_piled & (tops == top)).sum() > 1)
     ]
-    top = np.fmax.reduce(stored, axis=None)
-    # Lone elements up there are stuck, and dead.
-    clipped = np.flatnonzero((stored == top).sum(0) > max(2, 0.02 * len(stored))).tolist()
-    if top in CEILINGS and clipped:
+    if ceilings:
         warn(
-            f"{name} is saturated at {top:g} in {bands_text(clipped)}, so the "
+            f"{name} is saturated at {' and '.join(f'{each:g}' for each in ceilings)} in "
+            f"{bands_text(np.flatnonzero(np.isin(tops, ceilings)).tolist())}, so the "
             "reflectance there is too high. Record it with a shorter exposure."
         )
 

@@ -10,6 +10,7 @@ from hsidenoise.io import stored
 from hsidenoise.io.envi.header.map_info import mended_map_info, read_crs, read_transform
 from hsidenoise.io.envi.header.text import NUMBER_LISTS, Entry, Header
 from hsidenoise.io.text import names_fwhm, names_wavelengths, numbers, unit_in, with_decimal_points
+from hsidenoise.units import widths_in
 
 HISTORY = "hsidenoise history"
 
@@ -49,11 +50,22 @@ def _usual_key(key: str, entry: Entry) -> str | None:
         return spaced
     if re.fullmatch("wavelengths? units?", spaced):
         return "wavelength units"
+    if re.fullmatch("fwhm units?", spaced):
+        return "fwhm units"
     if _count(entry.text) < 2:
         return None
     if re.fullmatch("bad bands? list", spaced):
         return "bbl"
     return "wavelength" if names_wavelengths(key) else "fwhm" if names_fwhm(key) else None
+
+
+def _convert_widths(header: Header) -> None:
+    """ENVI has one unit for the centres and the widths."""
+    widths, centres = (numbers(header[key].text) for key in ("fwhm", "wavelength"))
+    unit = header["wavelength units"].text if "wavelength units" in header else None
+    if converted := widths_in(widths, header["fwhm units"].text, centres, unit):
+        header["fwhm"] = header["fwhm"]._replace(text=", ".join(map(str, converted)))
+        del header["fwhm units"]
 
 
 def with_usual_keys(header: Header, bands: int) -> Header:
@@ -64,10 +76,15 @@ def with_usual_keys(header: Header, bands: int) -> Header:
             usual[name] = usual.pop(key)._replace(key=name)
             if name == "wavelength" and (unit := unit_in(key)):
                 usual.setdefault("wavelength units", Entry("wavelength units", unit))
+            if name == "fwhm" and (unit := unit_in(key)):
+                usual.setdefault("fwhm units", Entry("fwhm units", unit))
     for key in usual.keys() & NUMBER_LISTS:
         mended = with_decimal_points(usual[key].text)
         if _count(usual[key].text) != bands == _count(mended):
             usual[key] = usual[key]._replace(text=mended)
+    if {"fwhm units", "fwhm", "wavelength"} <= usual.keys():
+        with suppress(ValueError):
+            _convert_widths(usual)
     if "map info" in usual:
         with suppress(ValueError):
             usual["map info"] = usual["map info"]._replace(text=mended_map_info(usual["map info"].text))

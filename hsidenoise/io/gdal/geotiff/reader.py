@@ -8,6 +8,7 @@ from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.arrays import parse_axes, simplest_axis
 from hsidenoise.io.base import Format, Reader, Selection, reading
 from hsidenoise.io.crs import gdal
+from hsidenoise.io.gdal.geotiff.description import open_described
 from hsidenoise.io.gdal.geotiff.writer import GeoTiffWriter
 from hsidenoise.io.gdal.raster import (
     DESCRIPTION,
@@ -76,6 +77,10 @@ def _open(path: Path, selection: Selection) -> Reader:
         rasterio.open(path.absolute(), driver="GTiff") as first,
     ):
         _check_length(first, path)
+        if described := open_described(first, path):
+            return described
+        if first.subdatasets and first.count > MAX_PREVIEW_BANDS:
+            warn(f"{path} has {len(first.subdatasets)} pages, and the first is a cube. Only that is read.")
         addresses = first.subdatasets if first.count <= MAX_PREVIEW_BANDS else []
         # tifffile gives any array's first axis to the pages, whatever it means.
         is_array = first.tags().get(DESCRIPTION, "").startswith('{"shape"')

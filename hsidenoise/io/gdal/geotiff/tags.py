@@ -12,6 +12,7 @@ from hsidenoise.io.gdal.raster import (
     FACTOR,
     HISTORY,
     IMAGERY_TAGS,
+    NODATA_VALUES,
     units_per_micrometre,
 )
 from hsidenoise.wording import listed, number_text
@@ -24,7 +25,8 @@ def _restore_native(dataset: Any, native: dict[str, Any], plan: Blueprint) -> No
             # rasterio can write neither XML domains nor tags named like its own arguments.
             unwritable = set(tags) if (domain or "").startswith("xml:") else tags.keys() & {"bidx", "ns"}
             lost |= unwritable
-            dataset.update_tags(band, domain, **{key: tags[key] for key in tags if key not in unwritable})
+            written = tags.keys() - unwritable - {NODATA_VALUES}  # the writer adds that one last
+            dataset.update_tags(band, domain, **{key: tags[key] for key in tags if key in written})
     if lost:
         warn(f"{plan.name} is written without these tags: {listed(sorted(lost))}.")
     if len(native["units"]) == dataset.count:

@@ -20,7 +20,7 @@ from hsidenoise.io.base import (
 )
 from hsidenoise.io.crs import gdal
 from hsidenoise.io.gdal.geotiff.tags import write_metadata
-from hsidenoise.io.gdal.raster import HISTORY, ranges
+from hsidenoise.io.gdal.raster import HISTORY, NODATA_VALUES, ranges
 
 LOSSLESS = ("LZW", "DEFLATE", "ZSTD", "LZMA", "PACKBITS")
 BIGTIFF_BYTES = 3_000_000_000  # compression may also swell a file past the 4 GiB of a classic TIFF
@@ -50,6 +50,7 @@ class GeoTiffWriter(Writer):
         has_alpha = native and any(each.name == "alpha" for each in native["colorinterp"])
         self.with_mask = plan.masked and not (has_alpha and self.dtype in ("uint8", "uint16"))
         self.checksums: list[tuple[Window, int]] = []
+        self.nodata_values = native["tags"][0][None].get(NODATA_VALUES) if native else None
 
         options: dict[str, Any] = {
             "interleave": structure.get("INTERLEAVE", "BAND"),
@@ -104,6 +105,9 @@ class GeoTiffWriter(Writer):
             self.dataset.update_tags(**{HISTORY: "\n".join(history)})
 
     def finish(self) -> None:
+        if self.nodata_values:  # GDAL writes no mask once it has this tag
+            with self._writing():
+                self.dataset.update_tags(**{NODATA_VALUES: self.nodata_values})
         self.close()
         # GDAL reports no error when the disk fills while it flushes, so read everything back.
         with self._writing() as rasterio, rasterio.open(self.path, driver="GTiff") as written:

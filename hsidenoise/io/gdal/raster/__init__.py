@@ -1,5 +1,6 @@
 """What the formats that GDAL reads share. rasterio loads only when one is opened."""
 
+from hsidenoise.io.gdal.raster.cut import NODATA_VALUES
 from hsidenoise.io.gdal.raster.local import check_aux, open_local
 from hsidenoise.io.gdal.raster.mask_file import MaskFile, open_mask_file
 from hsidenoise.io.gdal.raster.reader import RasterReader, ranges
@@ -11,6 +12,7 @@ from hsidenoise.io.gdal.raster.tags import (
     FACTOR,
     HISTORY,
     IMAGERY_TAGS,
+    read_metadata,
     units_per_micrometre,
 )
 
@@ -20,6 +22,7 @@ __all__ = [
     "FACTOR",
     "HISTORY",
     "IMAGERY_TAGS",
+    "NODATA_VALUES",
     "MaskFile",
     "Plane",
     "Planes",
@@ -32,6 +35,7 @@ __all__ = [
     "open_mask_file",
     "ranges",
     "read_aux",
+    "read_metadata",
     "units_per_micrometre",
     "with_header",
     "write_aux",

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from hsidenoise.cube import Array, Window
+from hsidenoise.cube import Array, Window, native_of, with_native
+from hsidenoise.errors import warn
 from hsidenoise.io.base import WINDOW_VALUES, Reader, check_cube, reading
 from hsidenoise.io.chunks import ChunkCache
 from hsidenoise.io.crs import gdal
 from hsidenoise.io.gdal.raster.side_files import with_header
 from hsidenoise.io.gdal.raster.tags import read_metadata
 
+ALPHA_ROWS = 16  # that are looked at, to tell an alpha band from a spectral one
 _MAY_HIDE_COMPRESSION = ("VRT", "JP2OpenJPEG", "PNG", "JPEG")
 
 
@@ -53,18 +55,7 @@ class RasterReader(Reader):
         self.meta, header = with_header(read_metadata(dataset, self.name), path, self.shape)
         self.files += header
 
-        alpha = [each.name == "alpha" for each in dataset.colorinterp]
-        flags = {flag.name for flag in dataset.mask_flag_enums[0]}
-        self.alpha = alpha.index(True) + 1 if any(alpha) else None
-        has_own_nodata = len(set(map(str, dataset.nodatavals))) > 1
-        self.has_mask_band = has_own_nodata or not flags & {"all_valid", "nodata", "alpha"}
-        self.masks_each_band = "per_dataset" not in flags
-        self.masked = self.has_mask_band or any(alpha)
-        if any(alpha):
-            good = self.meta.good_bands or (True,) * len(alpha)
-            self.meta = replace(
-                self.meta, good_bands=tuple(g and not a for g, a in zip(good, alpha, strict=True))
-            )
+        self._find_masks()
 
         structure = dataset.tags(ns="IMAGE_STRUCTURE")
         is_packed = "COMPRESSION" in structure or dataset.driver in _MAY_HIDE_COMPRESSION
@@ -73,6 +64,46 @@ class RasterReader(Reader):
             by_band = dataset.driver == "GTiff" or structure.get("INTERLEAVE") != "PIXEL"
             chunk = (self.block[0], self.block[1], 1 if by_band else self.shape[2])
             self.cache = ChunkCache(self.name, self.shape, self.dtype, chunk, self._load)
+
+    def _is_opacity(self, band: int) -> bool:
+        """GDAL marks the fourth band of bytes as alpha by default, even if it is the near infrared.
+
+        A true alpha band has its highest value in most of the pixels that are not transparent.
+        """
+        rows, columns, _ = self.shape
+        some = np.unique(((np.arange(ALPHA_ROWS) + 0.5) * rows / ALPHA_ROWS).astype(int)).tolist()
+        values = np.hstack([self.dataset.read(band, window=((row, row + 1), (0, columns))) for row in some])
+        shown = values[values != 0]
+        return not shown.size or bool((shown == shown.max()).mean() > 0.5)
+
+    def _find_masks(self) -> None:
+        dataset, native = self.dataset, native_of(self.meta)
+        marked = [n for n, each in enumerate(dataset.colorinterp, 1) if each.name == "alpha"]
+        alphas = [band for band in marked if self._is_opacity(band)]
+        if native and (spectral := [band for band in marked if band not in alphas]):
+            warn(
+                f"{self.name}: band {spectral[0]} is marked as alpha, but its values are a picture's, so it "
+                "is read as a band like the others."
+            )
+            kinds = [
+                type(each).undefined if n in spectral else each
+                for n, each in enumerate(dataset.colorinterp, 1)
+            ]
+            self.meta = with_native(
+                self.meta, replace(native, content=native.content | {"colorinterp": kinds})
+            )
+        if alphas:
+            good = enumerate(self.meta.good_bands or (True,) * self.shape[2], 1)
+            self.meta = replace(
+                self.meta, good_bands=tuple(is_good and n not in alphas for n, is_good in good)
+            )
+        flags = {flag.name for flag in dataset.mask_flag_enums[0]}
+        # Each band has a nodata value of its own, or NODATA_VALUES lists those of a whole pixel.
+        has_own_nodata = len(set(map(str, dataset.nodatavals))) > 1 or {"nodata", "per_dataset"} <= flags
+        self.has_mask_band = has_own_nodata or not flags & {"all_valid", "nodata", "alpha"}
+        self.masks_each_band = "per_dataset" not in flags
+        self.alpha = alphas[0] if alphas else None
+        self.masked = self.has_mask_band or bool(alphas)
 
     def _load(self, window: Window, bands: slice) -> Array:
         numbers = list(range(bands.start + 1, bands.stop + 1))

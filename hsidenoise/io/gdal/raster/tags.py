@@ -7,7 +7,8 @@ from typing import Any
 from hsidenoise.cube import Metadata, Native, with_native, with_position
 from hsidenoise.errors import warn
 from hsidenoise.io.envi.header import Entry, read_fields, with_usual_keys
-from hsidenoise.io.gdal.raster.cut import cut_content
+from hsidenoise.io.gdal.raster.cut import NODATA_VALUES, cut_content
+from hsidenoise.io.gdal.raster.xmp import spectral_fields
 from hsidenoise.io.text import names_fwhm, names_wavelengths, numbers, unit_in
 from hsidenoise.position import ControlPoint, Position
 from hsidenoise.wording import listed
@@ -17,6 +18,7 @@ Tags = dict[str | None, dict[str, str]]  # by domain
 HISTORY, DESCRIPTION, FACTOR = "hsidenoise_history", "TIFFTAG_IMAGEDESCRIPTION", "reflectance_scale_factor"
 BAND_TAGS = {"wavelengths": "wavelength", "fwhm": "fwhm", "good_bands": "bbl"}
 IMAGERY_TAGS = {"wavelengths": "CENTRAL_WAVELENGTH_UM", "fwhm": "FWHM_UM"}
+_STATISTICS = re.compile("STATISTICS_|actual_range$")
 _NO_TAGS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC", "GEOLOCATION")
 # These describe a file's pages, and would make their programs misread an output.
 _PAGE_LAYOUT = re.compile(r'ImageJ=|\{"shape": \[|<\?xml.*<OME', re.DOTALL)
@@ -30,7 +32,7 @@ def _plain(key: str) -> str:
 def _tags(dataset: Any, band: int) -> Tags:
     domains = [None, *(each for each in dataset.tag_namespaces(band) if each and each not in _NO_TAGS)]
     return {
-        domain: {key: text for key, text in dataset.tags(band, domain).items() if "STATISTICS_" not in key}
+        domain: {key: text for key, text in dataset.tags(band, domain).items() if not _STATISTICS.search(key)}
         for domain in domains
     }
 
@@ -89,6 +91,8 @@ def _spectral(tags: list[Tags], name: str) -> dict[str, Any]:
         found["fwhm"] = (
             tuple(float(f"{value * per_micrometre:.12g}") for value in values) if per_micrometre else None
         )
+    if "wavelengths" not in found:
+        found |= spectral_fields(" ".join(tags[0].get("xml:XMP", {}).values()), len(tags) - 1)
     return found
 
 
@@ -113,12 +117,17 @@ def read_metadata(dataset: Any, name: str) -> Metadata:
     tags = [_tags(dataset, band) for band in range(dataset.count + 1)]
     found, scene = _spectral(tags, name), tags[0][None]
     scales, factor = dataset.scales, found.get("reflectance_scale")
-    folded = factor and all(math.isclose(scale * factor, 1) for scale in scales)
+    # A scale of one over the factor says that factor again. GDAL's offsets are added after the scale.
+    is_said_twice = factor and all(math.isclose(scale * factor, 1, rel_tol=1e-6) for scale in scales)
+    folded, ours = is_said_twice and not any(dataset.offsets), _OURS
+    if is_said_twice and not folded:
+        del found["reflectance_scale"]
+        ours = _OURS - {FACTOR}
     extras = [
-        {ns: {k: v for k, v in each.items() if k not in _OURS} for ns, each in band.items()} for band in tags
+        {ns: {k: v for k, v in each.items() if k not in ours} for ns, each in band.items()} for band in tags
     ]
     others = {key for band in extras for each in band.values() for key in each}
-    others -= {"AREA_OR_POINT", "wavelength units"}
+    others -= {"AREA_OR_POINT", "wavelength units", FACTOR, NODATA_VALUES}
     content = {
         "tags": extras,
         "units": dataset.units,
