@@ -36,6 +36,9 @@ def wrapped_counts(sample: Spectra, dtype: np.dtype[Any]) -> Wrapped | None:
     start, end = levels[below - 1 : below + 1].tolist()
     if end - start < MIN_GAP * circle or min(below, len(levels) - below) < MIN_LEVELS:
         return None
+    # Values run on across the seam, whereas flags at the type's end stand apart from those at its start.
+    if levels[0] + circle - levels[-1] > min(start - levels[0], levels[-1] - end):
+        return None
     middle = (start + end) / 2
     crosses = (sample[:, 1:] > middle) != (sample[:, :-1] > middle)
     across, usual = circle - steps[crosses & (steps >= 0)], steps[~crosses & (steps >= 0)]

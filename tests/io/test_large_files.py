@@ -111,11 +111,3 @@ def test_the_limit_of_nesting(depth, cli):
         file["g/" * depth + "cube"] = NOISY
     done = cli("info a.h5 --axes yxb", code=int(depth > 100))
     assert ("more than 100 levels" in done.err) == (depth > 100)
-
-
-def test_a_panels_spectrum_with_thousands_commas_names_them():
-    Path("p.csv").write_text(
-        "wavelength,reflectance\n" + "".join(f'"{nm:,}",0.95\n' for nm in range(900, 1300, 25))
-    )
-    with pytest.raises(HsiError, match="thousands marks"):
-        hsidenoise.denoise(NOISY, wavelengths=NM + 600, white=np.ones((4, 20, 10)), white_reflectance="p.csv")

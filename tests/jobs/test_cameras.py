@@ -45,6 +45,8 @@ def error(**options):
         (";Exposure (ms) = 6.99", ";Exposure (ms) = 3.495"),
         ("integration time = 20 ms", "Exposure_Time (µs) = 10000"),
         ("tint = {20}", "exposure = 0.01 s"),
+        ("description = {\nFrameperiod = 30000\nIntegration time = 20000}", "tint = 10"),
+        (f"senop integration time = {{{', '.join(['20.0'] * 12)}}}", "tint = 10"),
     ],
 )
 def test_a_shorter_white_exposure_is_allowed_for(capture, white):
@@ -210,3 +212,43 @@ def test_a_cameras_whole_folder(cli):
         record(f"in/{name}.dat", CLEAN)
     assert "2 denoised, 0 already done, 0 failed" in cli("denoise in out -r --calibrate --format tif").out
     assert {name for name, content in files("out").items() if content} == {"a/capture/s.tif", "results/s.tif"}
+
+
+def test_radiance_is_not_scaled_for_its_exposure_again():
+    unit = "data units = W m-2 sr-1 nm-1"
+    specim(capture=f"tint = 20\n{unit}", white=f"tint = 10\n{unit}")
+    assert rms(error()) < SIGMA
+
+
+def test_radiance_beside_counts_is_named():
+    specim(capture="tint = 20\nunits = microflicks", white="tint = 20")
+    with pytest.warns(HsiWarning, match="only one of .* says that it is radiance"):
+        error()
+
+
+@pytest.mark.parametrize("ceiling", [4095, 3 * 4095, 3870, 51234])
+def test_a_saturated_white_is_named_whatever_its_ceiling(ceiling):
+    def calibrate(exposure):
+        light, rng = exposure * ceiling * GAIN / GAIN.max(), np.random.default_rng(0)
+        capture, white = (rng.normal(light * each, 15) for each in (0.7 * CLEAN, np.ones((25, 1, 1))))
+        white = white.clip(0, ceiling).astype("uint16")
+        hsidenoise.denoise(capture.astype("uint16"), white=white, model="mnf")
+
+    calibrate(0.97)
+    with pytest.warns(HsiWarning, match=f"saturated at {ceiling} in bands .*11"):
+        calibrate(1.3)
+
+
+@pytest.mark.parametrize("tiles", [(1, 3), (2, 2), (3, 1)])
+def test_a_mosaic_takes_the_background_of_one_tile(tiles):
+    rng, clean = np.random.default_rng(0), 0.2 + 0.6 * scene(16 * tiles[0], 16 * tiles[1], 12)
+    background = 2000 * rng.normal(1, 0.08, (16, 16, 1)) * np.linspace(0.6, 1, 12)
+    capture = rng.normal(np.tile(background, (*tiles, 1)) * clean, 15)
+    with pytest.warns(HsiWarning, match=f"mosaic of {np.prod(tiles)} tiles"):
+        assert rms(hsidenoise.denoise(capture, white=rng.normal(background, 1)) - clean) < SIGMA
+
+
+def test_a_line_cameras_square_white_is_no_tile():
+    rng, clean = np.random.default_rng(0), 0.2 + 0.6 * scene(80, 40, 12)
+    capture, white = (rng.normal(GAIN * each, 20) for each in (clean, np.ones((40, 1, 1))))
+    assert rms(hsidenoise.denoise(capture, white=white) - clean) < SIGMA

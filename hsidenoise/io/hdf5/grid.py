@@ -80,9 +80,11 @@ def _crs(mapping: Variable, unit: str, name: str) -> str | None:
 
     parameters = {key: text_of(value) or np.squeeze(value).tolist() for key, value in mapping.attrs.items()}
     try:
+        parameters = _in_metres(parameters, unit, name)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return crs_wkt(pyproj.CRS.from_cf(_in_metres(parameters, unit, name)).to_wkt(), name)
+            text = pyproj.CRS.from_cf(parameters).to_wkt()
+        return crs_wkt(text, name)
     except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError) as error:
         warn(f"{name}: its grid mapping is incomplete or not known ({one_line(error)}), so it is not used.")
         return None

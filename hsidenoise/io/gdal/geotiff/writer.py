@@ -70,7 +70,8 @@ class GeoTiffWriter(Writer):
             shape = {"height": rows, "width": columns, "count": bands}
             self.dataset = rasterio.open(self.path, "w", driver="GTiff", dtype=self.dtype, **shape, **options)
             try:
-                self.dataset.nodata = plan.meta.nodata
+                if plan.meta.nodata is not None:  # setting None makes GDAL write an .aux.xml
+                    self.dataset.nodata = plan.meta.nodata
             except ValueError:
                 warn(
                     f"{plan.name} cannot hold the nodata value {plan.meta.nodata}, which no {self.dtype} has."
