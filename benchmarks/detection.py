@@ -1,63 +1,72 @@
-"""Detecting and classifying the labelled targets of a scene, after each way of denoising it."""
+"""Detecting and classifying labelled targets after each way of denoising, as means over some scenes.
+
+Detection is the share of the targets found at 1% false alarms. ACE's signature is the mean of half of the
+target pixels, in the denoised or in the original cube, and all detectors are scored on the other half.
+"""
 
 import argparse
+import warnings
 from pathlib import Path
 
-import h5py
 import numpy as np
 from common import print_header, print_row
-from scipy.stats import mannwhitneyu
 
 import hsidenoise
 from hsidenoise.cube import Array
 
-WAYS = {"`--model mnf`": {"model": "mnf"}, "`auto`": {}, "`--strength 0.7`": {"strength": 0.7}}
-TRAINING_PIXELS, DRAWS = 5, 200
+WAYS = {
+    "`--strength 0.5`": {"strength": 0.5},
+    "`--strength 0.7`": {"strength": 0.7},
+    "`auto` at full strength": {},
+    "`--model mnf`": {"model": "mnf"},
+}
+FALSE_ALARMS, TRAINING_PIXELS, DRAWS = 0.01, 5, 200
 
 
-def ace_area(cube: Array, signature: Array, targets: Array) -> str:
-    """The area under the ROC curve of the adaptive cosine estimator."""
-    mean, covariance = cube.mean((0, 1)), np.cov(cube.reshape(targets.size, -1).T)
-    pixels, target, inverse = cube - mean, signature - mean, np.linalg.pinv(covariance, hermitian=True)
-    scores = (pixels @ inverse @ target) ** 2 / (pixels @ inverse * pixels).sum(2)
-    return (
-        f"{mannwhitneyu(scores[targets], scores[~targets]).statistic / targets.sum() / (~targets).sum():.3f}"
-    )
+def detection_rates(spectra: Array, original: Array, is_target: Array) -> list[float]:
+    """For RX (Reed and Yu 1990), and for the adaptive cosine estimator with each of the two signatures."""
+    known, sought = np.array_split(np.flatnonzero(is_target), 2)
+    mean = spectra.mean(0)
+    weighted = (spectra - mean) @ np.linalg.pinv(np.cov(spectra.T), 1e-12, hermitian=True)
+    mahalanobis = (weighted * (spectra - mean)).sum(1)
+    ace = [(weighted @ (each[known].mean(0) - mean)) ** 2 / mahalanobis for each in (spectra, original)]
+    return [
+        float((score[sought] > np.quantile(score[~is_target], 1 - FALSE_ALARMS)).mean())
+        for score in (mahalanobis, *ace)
+    ]
 
 
-def accuracy(cube: Array, targets: Array) -> str:
+def balanced_accuracy(spectra: Array, is_target: Array) -> float:
     """The mean of both classes' recall, for the nearest neighbour by spectral angle."""
     rng, recalls = np.random.default_rng(0), []
-    spectra, labels = (
-        (cube / np.linalg.norm(cube, axis=2, keepdims=True)).reshape(targets.size, -1),
-        targets.ravel(),
-    )
+    spectra = spectra / np.linalg.norm(spectra, axis=1, keepdims=True)
     for _ in range(DRAWS):
         known = np.concatenate(
-            [rng.choice(np.flatnonzero(labels == kind), TRAINING_PIXELS, False) for kind in (True, False)]
+            [rng.choice(np.flatnonzero(is_target == kind), TRAINING_PIXELS, False) for kind in (True, False)]
         )
-        right = np.delete(labels[known][(spectra @ spectra[known].T).argmax(1)] == labels, known)
-        recalls += [right[np.delete(labels, known) == kind].mean() for kind in (True, False)]
-    return f"{np.mean(recalls):.3f}"
+        right = np.delete(is_target[known][(spectra @ spectra[known].T).argmax(1)] == is_target, known)
+        recalls += [right[np.delete(is_target, known) == kind].mean() for kind in (True, False)]
+    return float(np.mean(recalls))
+
+
+def scores(cube: Array, targets: Array, way: dict[str, object] | None) -> list[float]:
+    result = cube if way is None else hsidenoise.denoise(cube, dtype="float32", **way)
+    spectra, original = (each.reshape(targets.size, -1).astype(float) for each in (result, cube))
+    return [*detection_rates(spectra, original, targets.ravel()), balanced_accuracy(spectra, targets.ravel())]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scene", type=Path, help="MAT 7.3")
-    parser.add_argument("labels", help="its variable that is not 0 at the targets")
-    parser.add_argument("--gaussian", type=float, help="noise to add first")
-    options = parser.parse_args()
-    with h5py.File(options.scene) as file:
-        targets = file[options.labels][()].T != 0
-    raw = hsidenoise.read(options.scene).data.astype(float)
-    signature = raw[targets].mean(0)
-    if options.gaussian:
-        raw = hsidenoise.simulate_noise(raw, gaussian=options.gaussian, clip=False)
-    print_header("", "ACE, outside signature", "ACE, own signature", "classification")
-    cubes = {"input": raw} | {name: hsidenoise.denoise(raw, **way) for name, way in WAYS.items()}
-    for name, cube in cubes.items():
-        areas = (ace_area(cube, each, targets) for each in (signature, cube[targets].mean(0)))
-        print_row(name, *areas, accuracy(cube, targets))
+    parser.add_argument("files", type=Path, nargs="+", help="each cube, and then its target map as .npy")
+    files = parser.parse_args().files
+    warnings.simplefilter("ignore", hsidenoise.HsiWarning)
+    scenes = [
+        (hsidenoise.read(cube).data, np.load(targets) != 0)
+        for cube, targets in zip(files[::2], files[1::2], strict=True)
+    ]
+    print_header("", "RX", "ACE, denoised signature", "ACE, original signature", "classification")
+    for name, way in {"original cube": None, **WAYS}.items():
+        print_row(name, *np.mean([scores(*scene, way) for scene in scenes], 0))
 
 
 if __name__ == "__main__":

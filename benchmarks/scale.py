@@ -43,6 +43,11 @@ def main() -> None:
                     "--max-memory",
                     options.max_memory,
                 )
+                if not number:
+                    preview = result.with_stem("preview")
+                    measure(
+                        f"{ending}, 64×64 window", rows, "denoise", noisy, preview, "--window", "11-74,6-69"
+                    )
                 if rows == options.rows and not number:
                     measure(ending, rows, "evaluate", clean, result)
                     measure(ending, rows, "profile", noisy, "--band", 50)

@@ -140,7 +140,7 @@ class Metadata:
     variable: str | None = None  # the cube's name in a MAT or HDF5 file
     history: tuple[str, ...] = ()  # one line for each run of hsidenoise
     _native: Native | None = field(default=None, repr=False, compare=False)
-    _codes: tuple[float, ...] = field(default=(), repr=False, compare=False)
+    _special_values: tuple[float, ...] = field(default=(), repr=False, compare=False)
     _measured: ValidValues | None = field(default=None, repr=False, compare=False)
     _position: Position = field(default_factory=Position, repr=False, compare=False)
 
@@ -221,9 +221,9 @@ def valid_values(meta: Metadata, bands: int) -> ValidValues | None:
     return valid if valid and len(valid.low) in (1, bands) else None
 
 
-def codes_of(meta: Metadata) -> tuple[float, ...]:
+def special_values_of(meta: Metadata) -> tuple[float, ...]:
     """Values besides nodata that are no measurement, such as a saturation flag. No file declares them."""
-    return meta._codes
+    return meta._special_values
 
 
 def measured_range(meta: Metadata) -> ValidValues | None:
@@ -231,13 +231,15 @@ def measured_range(meta: Metadata) -> ValidValues | None:
     return meta._measured
 
 
-def with_codes(meta: Metadata, codes: Iterable[float], measured: ValidValues | None = None) -> Metadata:
-    return replace(meta, _codes=tuple(codes), _measured=measured)
+def with_special_values(
+    meta: Metadata, special: Iterable[float], measured: ValidValues | None = None
+) -> Metadata:
+    return replace(meta, _special_values=tuple(special), _measured=measured)
 
 
 def with_nodata(meta: Metadata, given: tuple[float, ...]) -> Metadata:
-    """The first of the user's values replaces the file's own nodata, and the others are codes."""
-    return with_codes(replace(meta, nodata=given[0]), given[1:]) if given else meta
+    """The first of the user's values replaces the file's own nodata, and the others are special values."""
+    return with_special_values(replace(meta, nodata=given[0]), given[1:]) if given else meta
 
 
 def gains_of(meta: Metadata, bands: int) -> tuple[PerBand, PerBand]:

@@ -11,6 +11,11 @@ from contextvars import ContextVar
 
 from hsidenoise.wording import option
 
+HOW_TO_REPORT = (
+    "please report it in the issue tracker of the repository that you installed it from, with the traceback "
+    "that HSIDENOISE_DEBUG=1 prints."
+)
+
 
 class HsiError(Exception):
     """A bad file or a failed run. The message names the cause and the way out."""
@@ -67,7 +72,7 @@ def explain(error: Exception) -> str:
         return f"{where}{error.strerror}.{advice.get(error.errno, '')}"
     return (
         f"unexpected {type(error).__name__}: {one_line(error)}. This is a fault in hsidenoise; "
-        "please report it with the traceback that HSIDENOISE_DEBUG=1 prints."
+        f"{HOW_TO_REPORT}"
     )
 
 

@@ -95,7 +95,7 @@ def denoise(
     ----------
     cube
         A rows × columns × bands array, a DataArray, a `Cube` or a path. NaN, infinite, masked and `nodata`
-        values get no weight and come back as they were. A table of spectra needs ``axes="pixels,bands"``.
+        values are ignored and left unchanged. A table of spectra needs ``axes="pixels,bands"``.
         `mask` and the references `dark`, `white` and `white_dark` may be arrays too.
     (keywords)
 

@@ -102,7 +102,7 @@ def denoise_folder(
     Examples
     --------
     >>> summaries = hsidenoise.denoise_folder("raw", "clean", calibrate=True, summary="all.csv")
-    >>> doubtful = [path for path, each in summaries.items() if each.verdict != "passed"]
+    >>> flagged = [path for path, each in summaries.items() if each.verdict != "passed"]
     """
     job = _file_job(options, source, target, format, resume=resume, measure=bool(summary))
     if not job.source.is_dir():

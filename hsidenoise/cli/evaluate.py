@@ -36,7 +36,7 @@ def evaluate(
 ) -> None:
     """Score cubes against a clean reference: MPSNR, MSSIM, MFSIM, two forms of ERGAS, and MSAM.
 
-    A value that is missing in either cube gets no weight.
+    A value that is missing in either cube is not scored.
     """
     from hsidenoise.io import check_outputs
     from hsidenoise.jobs import Reference, check_comparable

@@ -36,8 +36,8 @@ def learn(
 ) -> None:
     """Learn a push-broom camera's noise, offsets, gains and defective elements, for denoise --sensor.
 
-    The captures' rows are the camera's lines. They should show different things, so that what stays the same
-    in a column is the camera's. A datasheet is printed, in the captures' stored units.
+    The captures' rows are the camera's lines. They should show different scenes, so that a pattern
+    common to all is the camera's. A datasheet is printed, in the captures' stored units.
     """
     from hsidenoise.api.sensors import learn_camera
     from hsidenoise.pipeline import BandChoice, Settings

@@ -41,9 +41,9 @@ def summary_line(target: Path, record: "RunRecord") -> str:
     parts.append(f"{summary.seconds:.1f} s")
     line = f"wrote {target}: {', '.join(parts)}"
     if shares := checked_shares(record.bands):
-        line += f"; at most {max(shares.values()):.0%} of what a band lost is scene"
+        line += f"; at most {max(*shares.values(), 0.01):.0%} of the removed variance is signal"
     if record.summary.mean_gain_db is not None:
-        line += f"; gain about {record.summary.mean_gain_db:.1f} dB"
+        line += f"; estimated gain {record.summary.mean_gain_db:.1f} dB"
     notes = [f"Found {'; '.join(summary.found)}."] if summary.found else []
     notes += [record.no_signal_text] if summary.without_signal else []
     notes += [f"Verdict: {summary.verdict}.", *summary.reasons] if summary.reasons else []
@@ -73,7 +73,7 @@ def summary_rows(record: "RunRecord", reports: Sequence[Path]) -> list[tuple[str
         ("noise", _noise(record)),
         (
             "gain",
-            f"about {record.summary.mean_gain_db:.1f} dB, as the bands' mean"
+            f"about {record.summary.mean_gain_db:.1f} dB in PSNR, estimated without a reference"
             if record.summary.mean_gain_db is not None
             else "",
         ),

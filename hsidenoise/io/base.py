@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from hsidenoise.cube import PER_BAND, Array, Metadata, Shape, Window, native_of, position_of
-from hsidenoise.errors import HsiError, one_line, warn
+from hsidenoise.errors import HOW_TO_REPORT, HsiError, one_line, warn
 from hsidenoise.io.watch import WatchedFile
 from hsidenoise.wording import shape_text, size_text
 
@@ -294,9 +294,7 @@ def reading(name: str, kind: str) -> Iterator[None]:
         if _may_be_our_fault(error):
             raise HsiError(
                 f"{name} could not be read ({type(error).__name__}: {cause}). "
-                "It may be a truncated or damaged "
-                f"{kind} file. If other programs open it, this is a fault in hsidenoise; "
-                "please report it with "
-                "the traceback that HSIDENOISE_DEBUG=1 prints."
+                f"It may be a truncated or damaged {kind} file. "
+                f"If other programs open it, this is a fault in hsidenoise; {HOW_TO_REPORT}"
             ) from error
         raise HsiError(f"{name} is a truncated or damaged {kind} file ({cause}). Get a new copy.") from error

@@ -18,9 +18,9 @@ from hsidenoise.cube import (
     position_of,
     valid_values,
     whole,
-    with_codes,
     with_native,
     with_position,
+    with_special_values,
 )
 from hsidenoise.errors import HsiError
 from hsidenoise.io.base import Blueprint, Reader, Wrapper, Writer
@@ -31,7 +31,7 @@ from hsidenoise.ranges import window_as_asked
 def cut_metadata(meta: Metadata, cut: Cut) -> Metadata:
     changes: dict[str, Any] = {key: cut.of(each) for key in PER_BAND if (each := getattr(meta, key))}
     if cut.is_rescaled:
-        meta = with_codes(meta, ())
+        meta = with_special_values(meta, ())
     if meta.transform:
         a, b, x, d, e, y = meta.transform
         changes["transform"] = a, b, x + a * cut.left + b * cut.top, d, e, y + d * cut.left + e * cut.top

@@ -1,4 +1,4 @@
-"""A command's errand on files."""
+"""Each command's work on files."""
 
 from hsidenoise.jobs.arrays import denoise_in_memory
 from hsidenoise.jobs.batch import Batch, plan_batch

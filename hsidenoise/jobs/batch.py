@@ -132,7 +132,8 @@ def plan_batch(job: FileJob, recursive: bool, exclude: Sequence[str] = ()) -> Ba
         warn(f"{job.source}: left out, since they are a camera's results or tables: {listed(left_out)}.")
     if not (batch.scenes or batch.references):
         raise HsiError(
-            f"{job.source} holds no capture, only what goes with one. Give the folder of the captures."
+            f"{job.source} holds only references and side files, and no capture. "
+            "Give the folder of the captures."
         )
     jobs: list[FileJob | CopyJob] = [*batch.scenes, *batch.references]
     folder.check_names(items, {each.source: each.paths() for each in jobs})

@@ -46,9 +46,9 @@ def counter_bands(raw: Reader, part: Window) -> BandMask | None:
 
 
 def with_counter(source: Reader, bands: BandMask, *, is_calibrated: bool) -> Reader:
-    fate = "is replaced by an estimate" if is_calibrated else "comes back unchanged"
+    fate = "is replaced by an estimate" if is_calibrated else "is left unchanged"
     warn(
         f"{source.name}: the first column of {bands_text(np.flatnonzero(bands).tolist())} is a frame "
-        f"counter. It gets no weight, and {fate}."
+        f"counter. It is excluded from the fit, and {fate}."
     )
     return _WithCounter(source, bands, is_calibrated=is_calibrated)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsidenoise.cube import with_codes, with_native
+from hsidenoise.cube import with_native, with_special_values
 from hsidenoise.io import Blueprint
 
 RESULT = "result"
@@ -31,7 +31,7 @@ def layer_plan(result: Blueprint, layer: str) -> Blueprint:
     if layer == RESULT:
         return result
     meta = replace(
-        with_codes(with_native(result.meta, None), ()),
+        with_special_values(with_native(result.meta, None), ()),
         nodata=math.nan,
         offsets=None,
         description=EXTRAS[layer],

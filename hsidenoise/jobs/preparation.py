@@ -81,7 +81,7 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
     settings, correction = request.settings, None
     if sensor := request.sensor:
         part = placed(raw, selection.window)
-        why, is_doubted = check_fit(sensor, raw, part)
+        why, drew_warning = check_fit(sensor, raw, part)
         if why:
             if settings.has_fixed_filter:
                 raise misfit_error(sensor, raw, why)
@@ -96,7 +96,7 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
         else:
             source, whole_width = with_sensor(source, sensor)
             correction, defects = (
-                replace(whole_width.in_columns(part[1]), is_doubted=is_doubted),
+                replace(whole_width.in_columns(part[1]), drew_warning=drew_warning),
                 int(sensor.replaced[part[1]].sum()),
             )
             steps["sensor"] = (

@@ -1,11 +1,11 @@
-"""The check that acts, for the models that are ours to correct. `noise/bound/check.py` has its formulas."""
+"""Restoring the signal that `auto` and `mnf` removed. `noise/bound/check.py` has its formulas."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from hsidenoise.models.base import Problem, Solution
-from hsidenoise.noise import Shares, give_back_signal
+from hsidenoise.noise import Shares, restore_lost_signal
 
 
 def checked(solution: Solution, problem: Problem, known: Shares | None = None) -> Solution:
@@ -13,7 +13,7 @@ def checked(solution: Solution, problem: Problem, known: Shares | None = None) -
     if not problem.bound or solution.random is None or solution.error is None:
         return solution
     missing = np.zeros(problem.cube.shape, bool) if problem.missing is None else problem.missing
-    added = give_back_signal(problem.bound, solution.cube, solution.random, missing, known)[1]
+    added = restore_lost_signal(problem.bound, solution.cube, solution.random, missing, known)[1]
     if solution.variance is not None:
         solution.variance[...] += added.astype(np.float32)
     return replace(solution, error=solution.error + added)

@@ -59,7 +59,7 @@ def _tensor(title: str, summary: str, function: str, defaults: Mapping[str, Any]
 MODELS = {
     "auto": Model(
         "auto",
-        "measures the noise itself; the best, and fast",
+        "estimates the noise itself, and is the most accurate",
         "auto.model:denoise",
         copies=7,
         pixel_bytes=1500,

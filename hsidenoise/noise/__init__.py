@@ -17,8 +17,8 @@ from hsidenoise.noise.arrays import MAD, clip_in_place, mean_spectrum, row_block
 from hsidenoise.noise.bound.check import (
     Shares,
     broad_signal_share,
-    give_back_signal,
     has_picture,
+    restore_lost_signal,
     signal_in_removed,
 )
 from hsidenoise.noise.bound.predictor import Bound
@@ -119,7 +119,6 @@ __all__ = [
     "fit_tile",
     "flag_values",
     "gains_at",
-    "give_back_signal",
     "group_brightness",
     "has_enough_patches",
     "has_picture",
@@ -140,6 +139,7 @@ __all__ = [
     "rebuild",
     "regression_noise",
     "repeated_rows",
+    "restore_lost_signal",
     "robust_projection",
     "row_blocks",
     "scene_of",

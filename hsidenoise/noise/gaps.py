@@ -1,4 +1,4 @@
-"""Stand-ins for missing values, made from the valid ones alone."""
+"""Imputing missing values from the valid ones alone."""
 
 import numpy as np
 import scipy

@@ -1,5 +1,6 @@
 """The options of `denoise`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,6 +30,10 @@ _MODELS = (
     + "".join(f"{name}: {MODELS[name].summary}.\n\n" for name in RECOMMENDED)
     + f"For comparisons only: {', '.join(name for name in MODELS if name not in RECOMMENDED)}."
 )
+_WITH_A_SENSOR = (
+    "The camera's offsets and gains are corrected, and the values of its defective elements are estimated. "
+    "With a sensor, mnf applies the same fixed filter to every capture."
+)
 
 
 def _parameter(help: str, metavar: str = "X", typed: type = float) -> Option:
@@ -42,8 +47,9 @@ class Options(SharedOptions, total=False):
     strength: Annotated[
         float,
         Option(
-            "The share of the random noise to remove, from 0 to 1; by default all. Stripes, impulses and "
-            "dead lines are always removed in full. Use about 0.7 before ACE or a matched filter.",
+            "The fraction of the random noise to remove, from 0 to 1 (the default). It does not affect the "
+            "removal of stripes, impulses and dead lines. Run RX, ACE and matched filters on the original "
+            "cube: denoising at any strength can lower their detection rate.",
             None,
             "S",
             float,
@@ -53,8 +59,8 @@ class Options(SharedOptions, total=False):
     stripes: Annotated[
         str | float,
         Option(
-            "Which way the detector's lines run: columns, rows, or degrees clockwise from the rows. Lines of "
-            "any other direction stay, and with none all do. The default, auto, goes by the data.",
+            "The direction of the stripes: columns, rows, or degrees clockwise from the rows. Only stripes "
+            "in this direction are removed. none turns destriping off, and auto (the default) detects them.",
             None,
             "WHICH",
             default="auto",
@@ -63,32 +69,24 @@ class Options(SharedOptions, total=False):
     sensor: Annotated[
         "Sensor | PathLike | None",
         Option(
-            "A camera that the command learn has saved. "
-            "Its offsets and gains are corrected, and its defective elements "
-            "estimated. With it, mnf is one fixed filter for all captures.",
-            None,
+            f"A sensor file from 'hsidenoise learn'. {_WITH_A_SENSOR}",
+            CALIBRATION,
             "FILE.nc",
             Path,
-            python_help=(
-                "A `Sensor`, or the path of one. "
-                "Its offsets and gains are corrected, and its defective elements "
-                "estimated. With it, mnf is one fixed filter for all captures."
-            ),
+            python_help=f"A `Sensor`, or the path of one. {_WITH_A_SENSOR}",
         ),
     ]
     mask: Annotated[
         "Source | None",
         Option(
-            "A one-band raster or array of the scene's size. Its non-zero pixels, such as clouds, get no "
-            "weight and come back unchanged.",
+            "A one-band raster or array of the scene's size. Its non-zero pixels, such as clouds, are "
+            "excluded from the fit and left unchanged.",
             INPUT,
             "FILE",
             Path,
         ),
     ]
-    dark: Annotated[
-        "Source | None", Option("A dark reference, which is taken off.", CALIBRATION, "FILE", Path)
-    ]
+    dark: Annotated["Source | None", Option("A dark reference to subtract.", CALIBRATION, "FILE", Path)]
     white: Annotated[
         "Source | None",
         Option(
@@ -101,12 +99,15 @@ class Options(SharedOptions, total=False):
     white_dark: Annotated[
         "Source | None",
         Option(
-            "The white's own dark. By default, its WHITEDARKREF or else {dark}.", CALIBRATION, "FILE", Path
+            "The dark reference for the white one. By default, its WHITEDARKREF file or else {dark}.",
+            CALIBRATION,
+            "FILE",
+            Path,
         ),
     ]
     white_window: Annotated[
         "WindowLike | None",
-        Option("Take the white from a panel in this part of the scene.", CALIBRATION, "ROWS,COLUMNS"),
+        Option("Use a panel in this part of the scene as the white reference.", CALIBRATION, "ROWS,COLUMNS"),
     ]
     white_reflectance: Annotated[
         "ArrayLike | PathLike | None",
@@ -125,7 +126,8 @@ class Options(SharedOptions, total=False):
     report: Annotated[
         "Paths",
         Option(
-            "Write each band's noise as .json or .csv, or a page with pictures as .html. May be repeated.",
+            "Write a report: .html to inspect the result, or .json or .csv for each band's noise. "
+            "May be repeated.",
             OUTPUT,
             "FILE",
             list[Path],
@@ -177,13 +179,19 @@ class Options(SharedOptions, total=False):
     tol: Annotated[
         float,
         _parameter(
-            "Stop when a step changes the cube by less than this share (0.001, or less in weak noise)."
+            "Stop when an iteration changes the cube by less than this fraction (0.001, "
+            "or less in weak noise)."
         ),
     ]
-    max_iter: Annotated[int, _parameter("The most steps to take (80).", "N", int)]
+    max_iter: Annotated[int, _parameter("The maximum number of iterations (80).", "N", int)]
     rank: Annotated[
         int | None,
-        _parameter("The spectral rank of mnf, lrmr, lrtdtv and lrta, or the values pstnn spares.", "N", int),
+        _parameter(
+            "The spectral rank of mnf, lrmr, lrtdtv and lrta, "
+            "or the number of singular values that pstnn does not shrink.",
+            "N",
+            int,
+        ),
     ]
     weights: Annotated[
         "ArrayLike", _parameter("ftnn's weights, from the lowest frequency to the highest.", "LIST", str)
@@ -191,7 +199,8 @@ class Options(SharedOptions, total=False):
 
 
 _ALL = declared_in(Options)
-_FIRST = ("model", "strength", "stripes", "sensor")  # in the help
+_FIRST = ("report", "model", "window", "bands", "stripes", "strength", "overwrite")  # what most users need
+_ALL |= {name: replace(_ALL[name], panel=None) for name in _FIRST}
 SHARED_BY_FUNCTIONS = (*_FIRST, *(name for name in _ALL if name not in _FIRST))
 MODEL_PARAMETERS = {name for model in MODELS.values() for name in model.defaults}
 
@@ -219,7 +228,9 @@ DENOISE: Table = {name: _ALL[name] for name in SHARED_BY_FUNCTIONS} | {
         SCRIPTS,
         "caution|failed",
     ),
-    "resume": switch("Go on from finished tiles, and skip finished files.", RESOURCES),
+    "resume": switch(
+        "Continue an interrupted run from its finished tiles, and skip finished files.", RESOURCES
+    ),
     "return_uncertainty": switch(
         "Also return each value's standard error as float32, with NaN where there is none.", is_flag=False
     ),

@@ -3,7 +3,16 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypedDict
 
-from hsidenoise.options.declaration import INPUT, OUTPUT, RESOURCES, Option, Table, declared_in, switch
+from hsidenoise.options.declaration import (
+    INPUT,
+    OUTPUT,
+    PARAMETERS,
+    RESOURCES,
+    Option,
+    Table,
+    declared_in,
+    switch,
+)
 
 if TYPE_CHECKING:
     from hsidenoise.options.types import Bands, Nodata, Wavelengths, WindowLike
@@ -13,8 +22,9 @@ class SharedOptions(TypedDict, total=False):
     as_published: Annotated[
         bool,
         switch(
-            "Run a tensor model with its published parameters, whatever the noise. Its bands are not scaled "
-            "to equal noise, and dead lines are left to its sparse term."
+            "Run a tensor model with its published parameters, whatever the noise. The bands are then not "
+            "scaled to equal noise, and dead lines are treated as sparse noise.",
+            PARAMETERS,
         ),
     ]
     variable: Annotated[
@@ -84,7 +94,7 @@ class SharedOptions(TypedDict, total=False):
     max_memory: Annotated[
         int | str | None,
         Option(
-            "The most memory to use, such as 2GB. By default, 70% of what is free.",
+            "The memory limit, such as 2GB. By default, 70% of what is free.",
             RESOURCES,
             "SIZE",
             python_help=(

@@ -5,8 +5,8 @@ from hsidenoise.pipeline.assembly import assemble
 from hsidenoise.pipeline.bands import BandChoice, live_bands, named_band, skipped_text
 from hsidenoise.pipeline.cluster import Cluster, cluster_at
 from hsidenoise.pipeline.correction import Correction
+from hsidenoise.pipeline.diagnostics import MAX_SIGNAL_SHARE, advice_on_loss, checked_shares, unchecked_bands
 from hsidenoise.pipeline.dispatch import solve
-from hsidenoise.pipeline.doubts import MAX_SCENE_SHARE, advice_on_loss, checked_shares, unchecked_bands
 from hsidenoise.pipeline.fill import is_usual_fill
 from hsidenoise.pipeline.noise_table import LINES, BandNoise
 from hsidenoise.pipeline.plan import Plan, plan_tiles
@@ -23,7 +23,7 @@ __all__ = [
     "BASE_BYTES",
     "LEVELS",
     "LINES",
-    "MAX_SCENE_SHARE",
+    "MAX_SIGNAL_SHARE",
     "WARNED_OF",
     "Artefact",
     "BandChoice",

@@ -19,7 +19,7 @@ _KINDS: dict[str, tuple[str, float, Callable[[float], str] | None]] = {
     **{name: (name.replace("_", " "), 1, None) for name in LINES},
     "impulse_share": ("impulses", 1e-3, lambda x: f"{_percent(x)} impulses"),
     "spikes": ("spikes", 1, None),
-    "photon": ("few photons", 1e-9, lambda x: f"about {x:.2g} photons a value"),
+    "photon": ("few photons", 1e-9, lambda x: f"about {x:.2g} photons per value"),
     "band_correlation": (
         "correlated bands",
         0.15,

@@ -8,7 +8,7 @@ import numpy as np
 from hsidenoise.errors import warn
 from hsidenoise.io import Writer, windows
 from hsidenoise.pipeline.artefacts import describe
-from hsidenoise.pipeline.doubts import given_parameters, verdict_on, weigh_doubts
+from hsidenoise.pipeline.diagnostics import diagnose, given_parameters, verdict_on
 from hsidenoise.pipeline.noise_table import NoiseTotals
 from hsidenoise.pipeline.plan import Plan
 from hsidenoise.pipeline.summary import RunRecord, Summary, verdict_fields
@@ -76,7 +76,7 @@ def assemble(
     levels = [row.sigma for row in table if row.sigma is not None and row.has_signal]
     live = np.flatnonzero(scene.live).tolist()
     artefacts = describe(table, totals.patterns, live, scene.job.scaling.span, scene.settings.lines_to_remove)
-    doubts = weigh_doubts(scene, table, artefacts, totals)
+    diagnostics = diagnose(scene, table, artefacts, totals)
     with worded_for("command"):  # as reports do, whoever asked for them
         found = tuple(each.text for each in artefacts)
     gains = [row.gain_db for row in table if row.gain_db is not None]
@@ -97,14 +97,14 @@ def assemble(
         gain_db=tuple(row.gain_db for row in table) if gains else None,
         mean_gain_db=sum(gains) / len(gains) if gains else None,
         **verdict_fields(
-            verdict_on(scene.settings.model, table, artefacts, doubts, converged=not unconverged)
+            verdict_on(scene.settings.model, table, artefacts, diagnostics, converged=not unconverged)
         ),
     )
     return RunRecord(
         summary=summary,
         bands=table,
         artefacts=artefacts,
-        doubts=doubts,
+        diagnostics=diagnostics,
         given_parameters=given_parameters(scene.settings),
         resumed=plan.resumed,
         noise_left=totals.noise_left,

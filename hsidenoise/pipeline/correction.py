@@ -23,7 +23,7 @@ class Correction:
     scale: PerLine
     shift: PerLine
     error: PerLine  # the standard error of the correction
-    is_doubted: bool = False  # whether the capture shows something that the sensor does not know
+    drew_warning: bool = False  # whether the capture shows something that the sensor does not know
     limits: tuple[PerBand, ...] = ()  # the values at which each band is clipped; NaN where it is not
     fill: PerBand | None = None  # the spectrum of an undeclared margin
 

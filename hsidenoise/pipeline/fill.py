@@ -1,4 +1,4 @@
-"""Fill that a file does not declare. It gets no weight, comes back unchanged, and draws a warning."""
+"""Fill that a file does not declare. It is excluded from the fit and left unchanged, with a warning."""
 
 import numpy as np
 import scipy

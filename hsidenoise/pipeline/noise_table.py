@@ -26,7 +26,7 @@ LINES = {
 _MEANS = ("impulse_share", "gain_error", "band_correlation", "pixel_correlation", "noise_contrast")
 # The chance that a listed stripe is none. Among more lines and bands it must be smaller, so that false alarms
 # do not grow with the cube. This is Bonferroni's correction, squared since a line's error is known roughly.
-MAX_DOUBT, FEW_LINES = 0.05, 500
+MAX_FALSE_DISCOVERY, FEW_LINES = 0.05, 500
 MIN_PICTURE = 0.1  # of the scene
 SAME_PERIOD = 1.3  # a ratio
 # Of the noise's variance. The lower one holds for scenes that are flat, or faint in every band.
@@ -116,7 +116,10 @@ class NoiseTotals:
             self.sums[name] += counts * each
         for name, axis in LINES.items():
             # A line is listed when over a quarter of the tiles along it found it.
-            is_found = getattr(found, name) > 1 - MAX_DOUBT / max(self.votes[name].size / FEW_LINES, 1) ** 2
+            is_found = (
+                getattr(found, name)
+                > 1 - MAX_FALSE_DISCOVERY / max(self.votes[name].size / FEW_LINES, 1) ** 2
+            )
             self.votes[name][tile.window[axis]] += np.where(is_found, 3, -1).astype(np.int16)
         for pattern in found.patterns:
             if not (known := next((each for each in self._patterns if _alike(each, pattern)), None)):

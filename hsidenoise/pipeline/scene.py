@@ -15,9 +15,9 @@ from hsidenoise.io import Reader
 from hsidenoise.noise import NoiseSummary, summarise_noise
 from hsidenoise.pipeline.bands import live_bands
 from hsidenoise.pipeline.checks import check_size, check_type
-from hsidenoise.pipeline.codes import survey_without_codes
 from hsidenoise.pipeline.correction import Correction
 from hsidenoise.pipeline.settings import Settings
+from hsidenoise.pipeline.special_values import survey_without_special_values
 from hsidenoise.pipeline.survey import Progress, Survey, silent, warn_of_fill
 from hsidenoise.pipeline.task import Job, SceneSampler, robust_scaling
 from hsidenoise.pipeline.tiling.grid import smallest_edges
@@ -122,7 +122,7 @@ def examine(
     started, model = time.perf_counter(), settings.method
     if not isinstance(settings.bands.numbers, str):
         settings = replace(settings, bands=settings.bands.resolved(source))
-    found = survey_without_codes(
+    found = survey_without_special_values(
         source, progress, are_filled=settings.fill_gaps, with_bad_bands=settings.bands.include_bad
     )
     warn_of_fill(source, found)

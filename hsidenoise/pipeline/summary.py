@@ -7,7 +7,7 @@ from typing import Any
 
 from hsidenoise.pipeline.artefacts import Artefact
 from hsidenoise.pipeline.bands import bands_option_without, skipped_text
-from hsidenoise.pipeline.doubts import Doubts
+from hsidenoise.pipeline.diagnostics import Diagnostics
 from hsidenoise.pipeline.noise_table import BandNoise
 from hsidenoise.pipeline.verdict import Level, Verdict
 from hsidenoise.wording import bands_text, option, worded_for
@@ -87,7 +87,7 @@ class RunRecord:
     summary: Summary
     bands: list[BandNoise] = field(repr=False)
     artefacts: tuple[Artefact, ...]
-    doubts: Doubts
+    diagnostics: Diagnostics
     resumed: int  # tiles
     noise_left: float | None = None  # as `Summary.sigma` is for the input
     removed: float = 0.0  # the bands' mean standard deviation of all that was, in the same units

@@ -12,9 +12,9 @@ from hsidenoise.cube import (
     CubeMask,
     ValidValues,
     Window,
-    codes_of,
     holds,
     measured_range,
+    special_values_of,
     valid_values,
 )
 from hsidenoise.io import Reader
@@ -60,8 +60,8 @@ class Block:
         if measured := measured_range(source.meta):
             missing |= measured.hides(values)
             valid = measured.within(valid) if valid else measured
-        if codes := [each for each in codes_of(source.meta) if holds(values.dtype, each)]:
-            fills = tuple(float(_as_stored(values.dtype, each)) for each in codes)
+        if special := [each for each in special_values_of(source.meta) if holds(values.dtype, each)]:
+            fills = tuple(float(_as_stored(values.dtype, each)) for each in special)
             missing |= np.isin(values, fills)
             valid = replace(valid or ValidValues(), fills=(*(valid.fills if valid else ()), *fills))
         if excluded is not None:

@@ -14,11 +14,11 @@ REASONS = {
     "lost_signal": "the result has lost signal in {bands}",
     "not_checked": "the result could not be checked for lost signal",
     "unconverged": "the model did not converge",
-    "shared_lines_removed": "lines that bands share were removed",
-    "lost_spectra": "some pixels may have lost their spectrum",
-    "little_removed": "next to nothing was removed",
-    "lines_kept": "some lines were kept",
-    "lines_may_be_signal": "some lines may be signal",
+    "shared_lines_removed": "stripes common to several bands were removed",
+    "lost_spectra": "some pixels may have lost spectral features",
+    "little_removed": "almost nothing was removed",
+    "lines_kept": "some line patterns were kept as possible signal",
+    "lines_may_be_signal": "some line patterns may be signal",
     "bands_not_checked": "some bands were not checked",
     "sensor_misfit": "the sensor may not fit the capture",
     "not_recorded": "the output was written by a release that recorded no verdict",
@@ -53,4 +53,4 @@ class Verdict:
         if {"lost_signal", "not_checked", "not_recorded"} & set(self.codes):
             return self.reasons[0]
         exceptions = f", but {' and '.join(self._clauses())}" if self.codes else ""
-        return f"The check found no marked loss of signal{exceptions}."
+        return f"The check found no significant loss of signal{exceptions}."

@@ -47,7 +47,8 @@ def _document(record: RunRecord, source: Reader, result: Reader) -> dict[str, An
         "artefacts": [_artefact(each) for each in record.artefacts],
         "lossy_bands": [band + 1 for band in record.summary.lossy_bands],
         "changed_pixels": [
-            each._asdict() | {"row": each.row + 1, "column": each.column + 1} for each in record.doubts.pixels
+            each._asdict() | {"row": each.row + 1, "column": each.column + 1}
+            for each in record.diagnostics.pixels
         ],
         "preparation": dict(record.preparation),
         **of_summary("mean_gain_db", "verdict", "reasons", "reason_codes"),

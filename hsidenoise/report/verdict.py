@@ -4,7 +4,7 @@ from statistics import median
 
 from hsidenoise.models import MODELS
 from hsidenoise.pipeline import (
-    MAX_SCENE_SHARE,
+    MAX_SIGNAL_SHARE,
     RunRecord,
     advice_on_loss,
     checked_shares,
@@ -15,9 +15,9 @@ from hsidenoise.wording import bands_text, counted, option
 
 NOTABLE_SHARE = 0.1  # past it, a reader will ask why the band passed
 LIMITS = (
-    "The check measures, band by band, how much of all that was removed follows the signal, and looks for "
-    "pixels that lost a spectrum. It cannot see the loss of a feature a few pixels and bands wide, so look "
-    "at what matters to you below."
+    "The check estimates what share of each band's residual (input minus result) is signal, and looks for "
+    "pixels whose residual resembles a spectrum. It cannot detect the loss of a feature a few pixels and "
+    "bands wide, so inspect the places that matter to you below."
 )
 
 
@@ -27,30 +27,30 @@ def percent(share: float) -> str:
 
 def _check(record: RunRecord) -> str:
     if not (shares := checked_shares(record.bands)):
-        return "The check needs something removed from about 100 pixels that have all their neighbours."
+        return "The check needs a non-zero residual in about 100 pixels that have all their neighbours."
     if lossy := record.summary.lossy_bands:
         worst = max(lossy, key=shares.__getitem__)
         advice = advice_on_loss(record.summary.model, record.given_parameters, lossy, record.bands)
         return (
-            f"Signal makes up {shares[worst]:.0%} of what was removed from band {worst + 1}, the worst. "
+            f"Signal makes up {shares[worst]:.0%} of the variance removed from band {worst + 1}, the worst. "
             f"Use the input where a band has lost signal, or {advice}."
         )
     worst = max(shares, key=shares.__getitem__)
     if shares[worst] < 0.01:
-        return "Signal makes up under 1% of what was removed from each band that was checked."
+        return "Signal makes up under 1% of the variance removed from each band that was checked."
     text = (
-        f"Signal makes up {percent(median(shares.values()))} of what was removed from the median band, and "
+        f"Signal makes up {percent(median(shares.values()))} of the removed variance in the median band, and "
         f"{shares[worst]:.0%} at most (band {worst + 1})."
     )
     if shares[worst] > NOTABLE_SHARE:
-        text += f" A band with signal fails from {MAX_SCENE_SHARE:.0%}."
+        text += f" A band fails the check above {MAX_SIGNAL_SHARE:.0%}."
     return text
 
 
 def _caution(code: str, record: RunRecord) -> str | None:
     """The details of a reason. `_check` has those of the others."""
     model = record.summary.model
-    doubtful = "; ".join(each.description for each in record.artefacts if each.may_be_signal)
+    ambiguous = "; ".join(each.description for each in record.artefacts if each.may_be_signal)
     match code:
         case "unconverged":
             steps = counted(record.summary.steps, "step")
@@ -60,26 +60,26 @@ def _caution(code: str, record: RunRecord) -> str | None:
         case "shared_lines_removed":
             lines = "; ".join(each.text for each in record.artefacts if each.shared and each.removed)
             return (
-                f"Removed without being told to: {lines}. "
+                f"These stripes are common to several bands, and were removed: {lines}. "
                 f"If they are signal, pass {option('stripes', 'none')}."
             )
         case "lost_spectra":
-            pixel = next(each for each in record.doubts.pixels if each.looks_like_signal)
+            pixel = next(each for each in record.diagnostics.pixels if each.looks_like_signal)
             return (
                 f"What was removed at row {pixel.row + 1}, column {pixel.column + 1} is large and smooth "
                 "along the bands, like a material's spectrum. The list below marks such pixels."
             )
         case "little_removed":
             return (
-                "Next to nothing was removed. "
+                "Almost nothing was removed. "
                 f"Either the input has hardly any noise, or {model} took it for signal."
             )
         case "lines_kept":
-            return f"Kept, since they may be signal: {doubtful}. If they are noise, it is still there."
+            return f"These were kept, since they may be signal: {ambiguous}."
         case "lines_may_be_signal":
-            return f"These may be signal, and {model} may have removed them: {doubtful}."
+            return f"These may be signal, and {model} may have removed them: {ambiguous}."
         case "bands_not_checked":
-            return f"The check has no figure for {bands_text(unchecked_bands(record.bands))}."
+            return f"The check could not be computed for {bands_text(unchecked_bands(record.bands))}."
     return None
 
 

@@ -1,4 +1,4 @@
-"""ENVI headers as they are found in the wild."""
+"""ENVI headers as they are found in the extreme."""
 
 import gzip
 import warnings

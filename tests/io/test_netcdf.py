@@ -112,7 +112,13 @@ UTM = {
 
 
 @pytest.mark.parametrize(
-    ("dtype", "step", "units"), [("f4", 0.7, "m"), ("i4", 30, "m"), ("u4", 12.5, "m"), ("f8", 30, "km")]
+    ("dtype", "step", "units"),
+    [
+        ("f4", 0.7, "m"),
+        ("i4", 30, "m"),
+        ("u4", 12.5, "m"),
+        pytest.param("f8", 30, "km", marks=may_warn("too large to be in km, so it is read as metres")),
+    ],
 )
 def test_coordinates_of_any_type_and_a_grid_mapping_without_wkt(dtype, step, units):
     x, y = 5e5 + step * (np.arange(14) + 0.5), 4e6 - step * (np.arange(18) + 0.5)

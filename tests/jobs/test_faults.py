@@ -39,7 +39,7 @@ ENDLESS = "--model nonmfwtnn --tol 0 --max-iter 300"
 def test_bad_paths_are_refused_before_any_work(line, cause, cli, pair, monkeypatch):
     hsidenoise.write("pair.dat", pair.noisy)
     os.symlink("noisy.tif", "soft.tif"), os.link("noisy.tif", "hard.tif")
-    monkeypatch.delattr(examining, "survey_without_codes")
+    monkeypatch.delattr(examining, "survey_without_special_values")
     before = files()
     (message,) = cli(f"denoise {line}", code=1).err.splitlines()
     assert cause in message

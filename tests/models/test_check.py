@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import hsidenoise
 from hsidenoise import denoise
-from hsidenoise.noise import give_back_signal, noise_bound
+from hsidenoise.noise import noise_bound, restore_lost_signal
 
 CLEAN, NOISY = noisy_pair()
 NONE_MISSING = np.zeros(CLEAN.shape, bool)
@@ -47,7 +47,7 @@ def test_signal_among_what_was_removed_goes_back_and_other_bands_stay(width, str
     lost *= strength * 0.01 / lost.std()
     noisy, result = NOISY.copy(), CLEAN.astype("f4")
     noisy[..., 7] += lost
-    give_back_signal(noise_bound(noisy, NONE_MISSING), result, noisy - result, NONE_MISSING)
+    restore_lost_signal(noise_bound(noisy, NONE_MISSING), result, noisy - result, NONE_MISSING)
     assert rms(result[..., 7] - CLEAN[..., 7] - lost) < min(0.5 * rms(lost), 0.01)
     np.testing.assert_allclose(np.delete(result, 7, 2), np.delete(CLEAN, 7, 2), atol=1e-6)
 
@@ -101,7 +101,7 @@ def test_the_gain_is_in_the_summary_and_the_reports_or_else_none(cli):
     report = json.loads(Path("r.json").read_text())
     gains = [band["gain_db"] for band in report["bands"]]
     assert gains.pop(3) is None and report["mean_gain_db"] == pytest.approx(np.mean(gains))
-    assert f"gain about {np.mean(gains):.1f} dB" in said
+    assert f"estimated gain {np.mean(gains):.1f} dB" in said
     assert next(csv.reader(Path("r.csv").read_text().splitlines()))[-2:] == ["run", "gain_db"]
     assert run(degrade(CLEAN[:24, :24], 0.1), model="tnn").summary.gain_db is None
 

@@ -143,5 +143,5 @@ def test_a_pixel_that_lost_its_spectrum_is_listed_first(tile):
 
 def test_the_summary_says_when_next_to_nothing_was_removed(cli):
     hsidenoise.write("in.mat", NOISY)
-    assert "Next to nothing" in cli("denoise in.mat a.mat --model mnf --rank 47 --report a.csv").out
-    assert "Next to nothing" not in cli("denoise in.mat b.mat").out
+    assert "Almost nothing" in cli("denoise in.mat a.mat --model mnf --rank 47 --report a.csv").out
+    assert "Almost nothing" not in cli("denoise in.mat b.mat").out

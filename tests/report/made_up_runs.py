@@ -7,25 +7,25 @@ import numpy as np
 from hsidenoise import Metadata
 from hsidenoise.io import ArrayCube
 from hsidenoise.pipeline import RunRecord, Summary, verdict_fields
-from hsidenoise.pipeline.doubts import Doubts, verdict_on
+from hsidenoise.pipeline.diagnostics import Diagnostics, verdict_on
 from hsidenoise.pipeline.noise_table import BandNoise
 from hsidenoise.report import report_content
 
 
-def record(shape, *, model="auto", converged=True, artefacts=(), lossy=(), rows=None, **doubts):
+def record(shape, *, model="auto", converged=True, artefacts=(), lossy=(), rows=None, **diagnostics):
     """`rows` gives some bands' own fields."""
     usual = {"wavelength_nm": None, "status": "denoised", "sigma": 0.01, "scene_in_residual": 0.02}
     bands = [BandNoise(band, **usual | (rows or {}).get(band, {})) for band in range(shape[2])]
     empty = tuple(row.band for row in bands if row.has_signal is False)
     run = {"parameters": {}, "sigma": None, "skipped": {}, "tiles": 1, "steps": 3, "seconds": 1}
-    doubts = Doubts(lossy_bands=lossy, **doubts)
-    run |= verdict_fields(verdict_on(model, bands, artefacts, doubts, converged=converged))
+    diagnostics = Diagnostics(lossy_bands=lossy, **diagnostics)
+    run |= verdict_fields(verdict_on(model, bands, artefacts, diagnostics, converged=converged))
     summary = Summary(model=model, shape=shape, converged=converged, without_signal=empty, **run)
     return RunRecord(
         summary=summary,
         bands=bands,
         artefacts=artefacts,
-        doubts=doubts,
+        diagnostics=diagnostics,
         resumed=0,
     )
 

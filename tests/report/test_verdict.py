@@ -5,7 +5,7 @@ from dataclasses import replace
 from made_up_runs import record
 
 from hsidenoise.pipeline import Artefact, verdict_in
-from hsidenoise.pipeline.doubts import ChangedPixel
+from hsidenoise.pipeline.diagnostics import ChangedPixel
 from hsidenoise.report.verdict import verdict_points
 
 SHAPE = (20, 20, 5)
@@ -30,12 +30,12 @@ def test_lost_scene_fails_and_names_its_bands():
     level, text = said(lossy=(1, 2), rows=rows)
     assert level == "failed" and "lost signal in bands 2–3" in text and "70% of" in text
     level, text = said(rows=rows)
-    assert level == "passed" and "90% at most (band 5)" in text and "fails from 25%" in text
+    assert level == "passed" and "90% at most (band 5)" in text and "fails the check above 25%" in text
 
 
 def test_kept_lines_and_an_unconverged_model_call_for_caution():
     level, text = said(artefacts=(LINES,))
-    assert level == "caution" and "Kept, since they may be signal: lines at 40° in band 1." in text
+    assert level == "caution" and "kept, since they may be signal: lines at 40° in band 1." in text
     level, text = said(artefacts=(LINES,), model="tnn")
     assert level == "caution" and "kept" not in text.lower() and "tnn may have removed them" in text
     level, text = said(converged=False)
@@ -47,7 +47,11 @@ def test_what_was_not_checked_does_not_pass():
     level, text = said(rows=dict.fromkeys(range(5), unmeasured))
     assert level == "caution" and "could not be checked" in text and "noise was not measured" in text
     level, text = said(rows={1: unmeasured, 3: unmeasured | {"status": "constant"}})
-    assert level == "caution" and "no figure for band 2." in text and "unchanged: band 4 (1 constant)" in text
+    assert (
+        level == "caution"
+        and "not be computed for band 2." in text
+        and "unchanged: band 4 (1 constant)" in text
+    )
 
 
 def test_shared_lines_lost_spectra_and_doing_nothing_call_for_caution():
@@ -57,7 +61,7 @@ def test_shared_lines_lost_spectra_and_doing_nothing_call_for_caution():
     assert level == "caution" and "row 4, column 5" in text
     assert said(pixels=(ChangedPixel(3, 4, 9.0, False),))[0] == "passed"
     level, text = said(removed_little=True)
-    assert level == "caution" and "Next to nothing was removed" in text
+    assert level == "caution" and "Almost nothing was removed" in text
 
 
 def test_a_band_of_pure_noise_raises_no_alarm():

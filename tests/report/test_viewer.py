@@ -12,7 +12,7 @@ from PIL import Image
 
 import hsidenoise
 from hsidenoise import Metadata
-from hsidenoise.pipeline.doubts import ChangedPixel
+from hsidenoise.pipeline.diagnostics import ChangedPixel
 from hsidenoise.report.review import excerpt
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -105,7 +105,7 @@ def test_a_real_run_by_mouse_and_keyboard(cli, pair, visit):
     cli("denoise noisy.tif out.tif --uncertainty error.tif --report r.html")
     source, result, error = pair.noisy, *(hsidenoise.read(f"{n}.tif").data for n in ("out", "error"))
     page = visit("r.html")
-    assert "no marked loss of signal" in page.inner_text("#verdict h2")
+    assert "no significant loss of signal" in page.inner_text("#verdict h2")
 
     page.click("#band", position={"x": 1, "y": 10})
     page.keyboard.press("ArrowRight")

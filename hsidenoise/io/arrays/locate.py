@@ -88,7 +88,7 @@ class Locator:
             return ours[0]
         if not cubes or (len(self.arrays[by_size[0]].shape) > 1 and size[by_size[0]] > 2 * size[cubes[0]]):
             raise HsiError(
-                f"{self.file} holds no cube that can be told: it has {_listing(self.arrays, by_size)}. "
+                f"{self.file} holds no recognisable cube: it has {_listing(self.arrays, by_size)}. "
                 "It needs "
                 "a 3-D array, or a bands × pixels matrix beside nRow and nCol; "
                 f"{option('variable')} names one. "

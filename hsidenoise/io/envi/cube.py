@@ -84,7 +84,7 @@ class EnviReader(Reader):
         )
         if most < self.size:
             raise HsiError(
-                f"{sizes}. The file is truncated or the header is wrong; get a new copy or mend it."
+                f"{sizes}. The file is truncated or the header is wrong; get a new copy or correct it."
             )
         if actual > self.size:
             warn(f"{sizes}. The rest is not read; check the header.")

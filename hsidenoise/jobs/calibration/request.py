@@ -99,7 +99,7 @@ class Calibration:
             )
         if lacks_dark or lacks_white:
             lack = (
-                "dark reference, so none is taken off"
+                "dark reference, so none is subtracted"
                 if lacks_dark
                 else "white reference, so it stays in counts"
             )

@@ -19,5 +19,7 @@ def capture_paths(given: Path, dark: Path | None, *, recursive: bool, exclude: S
         and not (dark and dark.resolve() in map(Path.resolve, files))
     ]
     if not found:
-        raise HsiError(f"{given} holds no capture, only what goes with one. Give the folder of the captures.")
+        raise HsiError(
+            f"{given} holds only references and side files, and no capture. Give the folder of the captures."
+        )
     return found

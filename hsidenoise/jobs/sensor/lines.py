@@ -31,5 +31,5 @@ def filter_lines(lines: ArrayCube, sensor: SensorRecord) -> Array | None:
         spectra = sensor.elements.corrected(values).compress(bands, 2).reshape(-1, bands.sum())
         usable = np.tile(~sensor.replaced[:, bands], (len(values), 1))
         result = values.astype(lines.dtype)
-        result[..., bands] = cast(known.filtered(*known.mended(spectra, usable)).reshape(shape), lines.dtype)
+        result[..., bands] = cast(known.filtered(*known.imputed(spectra, usable)).reshape(shape), lines.dtype)
     return result

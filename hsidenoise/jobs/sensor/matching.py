@@ -91,7 +91,7 @@ def measure(sensor: SensorRecord, capture: Reader, window: Window) -> Measures:
 
 class Fit(NamedTuple):
     misfit: str | None = None  # why the sensor must not be used
-    is_doubted: bool = False  # whether it may be used, but drew a warning
+    drew_warning: bool = False  # whether it may be used, but drew a warning
 
 
 def check_fit(sensor: SensorRecord, capture: Reader, window: Window | None = None) -> Fit:
@@ -100,7 +100,7 @@ def check_fit(sensor: SensorRecord, capture: Reader, window: Window | None = Non
     if differing := other_settings(camera_settings(capture), sensor.camera_settings, capture.shape[2]):
         return Fit(f"the capture has {differing}")
     found = measure(sensor, capture, window or whole(capture.shape))
-    ratio, doubts = sensor.unpredicted_ratio if found.noise_ratio is None else found.noise_ratio, []
+    ratio, cautions = sensor.unpredicted_ratio if found.noise_ratio is None else found.noise_ratio, []
     if found.misfit:
         return Fit(found.misfit)
     if ratio < MIN_NOISE_RATIO * min(sensor.unpredicted_ratio, 1):
@@ -108,19 +108,19 @@ def check_fit(sensor: SensorRecord, capture: Reader, window: Window | None = Non
     # In the other cases the correction is still right, and leaves more than it should.
     excess = ratio / max(sensor.unpredicted_ratio, 1)
     if excess > MAX_NOISE_RATIO and found.pixels > MIN_PIXELS_A_BAND * capture.shape[2]:
-        doubts.append(
+        cautions.append(
             f"{capture.name} seems to have {excess**0.5:.1f} times the noise of {sensor.name}. "
             "If the camera's settings have changed, learn it again."
         )
     if found.lines:
-        doubts.append(
+        cautions.append(
             f"{capture.name} has a line at {lines_text(found.lines, 'column')} that {sensor.name} does not "
             "know. "
             "If that is new dust or a new defect, learn the camera again."
         )
-    for each in doubts:
+    for each in cautions:
         warn(each)
-    return Fit(None, bool(doubts))
+    return Fit(None, bool(cautions))
 
 
 class _WithDefects(Wrapper):

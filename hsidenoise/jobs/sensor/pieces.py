@@ -98,7 +98,7 @@ def denoise_piece(
         scene = examine(source, settings, correction=correction)
         tiles = plan_tiles(scene, held.enter_context(scratch_folder()) / "tiles")
         result = held.enter_context(ScratchCube("the result", piece.shape, np.dtype("f4"), Metadata()))
-        with scratch_space(), muted():  # its doubts are about a result that nobody gets
+        with scratch_space(), muted():  # its warnings are about a result that nobody gets
             solve(tiles, progress=progress)
             record = assemble(tiles, result)
         table, is_independent = record.bands, not SHARED_NOISE & set(record.findings)

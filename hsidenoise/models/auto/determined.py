@@ -19,7 +19,7 @@ def _joined(determined: Determined, kept: Array, others: Array) -> Array:
 
 
 def _signal(problem: Problem, determined: Determined, kept: CubeArray) -> CubeArray:
-    """What the regression leaves of the input goes back, unless it is noise."""
+    """What the regression leaves of the input is restored, unless it is noise."""
     whole = np.empty_like(problem.cube)
     for run in blocks(len(whole), whole[0].size):
         values, others = problem.cube[run], determined.predicted(kept[run])

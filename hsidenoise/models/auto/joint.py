@@ -86,7 +86,7 @@ def solve_jointly(problem: Problem) -> Solution:
     )
     cube = cube[mirror_sources(present)]
     estimate, variance = _filtered(cube, level, problem.pool)
-    # A pixel that is like no other may lose more than noise. The excess goes back (James and Stein 1961).
+    # A rare pixel may lose signal, which shrinkage of its residual restores (James and Stein 1961).
     power = (np.square(cube - estimate) / (level.variance * level.relative(estimate))).sum(2, keepdims=True)
     limit = scipy.special.chdtri(cube.shape[2], FALSE_ALARMS)
     estimate += (cube - estimate) * (1 - limit / np.maximum(power, limit))

@@ -1,4 +1,4 @@
-"""A short way to the scene's record, where a saved sensor already gives the noise.
+"""The scene's record without a full fit, where a saved sensor already gives the noise.
 
 The subspace then follows from one covariance. So the fit needs no first guess from medians, and no tests of
 what kind of noise it has. If the cube is not as the sensor says, it takes the long way.

@@ -11,7 +11,7 @@ from hsidenoise.models.auto.features import find_features
 from hsidenoise.models.auto.joint import unchanged
 from hsidenoise.models.auto.joint_runs import with_joint_bands
 from hsidenoise.models.auto.learn import fit_problem, fit_scene, shared_gains
-from hsidenoise.models.auto.uncertainty import error_variance, usual_error, with_error_of_lines
+from hsidenoise.models.auto.uncertainty import error_variance, median_error, with_error_of_lines
 from hsidenoise.models.base import Problem, Solution, Step
 from hsidenoise.models.checked import checked
 from hsidenoise.noise import (
@@ -62,7 +62,7 @@ def _with_features(tile: TileFit, scene: SceneFit, wants_variance: bool) -> Solu
     if scene.detector.elements:  # what is left of their stripes counts as it does for the tile's own
         tile.patterns = (*scene.detector.elements.patterns, *tile.patterns)
     variance = error_variance(tile) if wants_variance else None
-    findings, error = findings_of(tile), usual_error(tile)
+    findings, error = findings_of(tile), median_error(tile)
 
     residual = standardised_residual(tile)
     lost_share = 1 if tile.mixture.photon.any() else float(tile.lost_share.mean())

@@ -1,4 +1,4 @@
-"""Which bands the spectral subspace does not serve, so that they need patches of space and bands."""
+"""Which bands the spectral subspace cannot represent, so that they need spatial-spectral patches."""
 
 import numpy as np
 import scipy

@@ -53,18 +53,18 @@ def _subspace_variance(tile: TileFit) -> Image:
     return (model + truncation * faint).astype(np.float32)
 
 
-def usual_error(tile: TileFit) -> PerBand:
+def median_error(tile: TileFit) -> PerBand:
     """The mean variance, leaving out what impulses and gaps add."""
     factors = (tile.wiener_factors * tile.pixel_variance[..., None])[tile.present]
     images = np.square(tile.subspace.loadings) @ factors.mean(0)
     subspace = _subspace_variance(tile)[tile.present].mean() * tile.subspace.whitening.sigma**2
-    # Noise that bands share is more like the scene's spectra, and its covariance is known less well.
+    # Noise that bands share is nearer to the signal subspace, and its covariance is known less well.
     shared = 1 + np.maximum(tile.whitening.next_band, 0)
     return (images + subspace + _pattern_variance(tile)) * shared
 
 
 def with_error_of_lines(solution: Solution) -> Solution:
-    """With the error of the shared gains that were divided out, and of the doubtful lines that were kept."""
+    """With the error of the shared gains that were divided out, and of the ambiguous lines that were kept."""
     if not solution.findings or solution.error is None:
         return solution
     shares = (

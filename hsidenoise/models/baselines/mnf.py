@@ -22,9 +22,9 @@ from hsidenoise.noise import (
     Bound,
     Shares,
     complete_pixels,
-    give_back_signal,
     has_enough_patches,
     level_in_flat_patches,
+    restore_lost_signal,
 )
 from hsidenoise.threads import Pool, blocks
 from hsidenoise.wording import option
@@ -42,7 +42,7 @@ class Transform:
     forward: Array
     back: Array
     error: PerBand | None = None  # the variance of the result's
-    shares: Shares = ()  # of what it removes, that the check gives back
+    shares: Shares = ()  # of what it removes, that the check restores
 
     def apply(self, cube: CubeArray, pool: Pool) -> CubeArray:
         spectra = cube.reshape(-1, cube.shape[2])
@@ -152,7 +152,7 @@ def _weighted(values: _Moments, sample: Sample | None, bound: Bound | None, pool
         return transform
     result = transform.apply(sample.cube, pool)
     removed = (sample.cube - result) * ~sample.missing
-    return replace(transform, shares=give_back_signal(bound, result, removed, sample.missing)[0])
+    return replace(transform, shares=restore_lost_signal(bound, result, removed, sample.missing)[0])
 
 
 def learn(sampler: Sampler, pool: Pool, *, rank: int | None) -> Transform:

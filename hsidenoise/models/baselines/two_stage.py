@@ -37,9 +37,9 @@ def lrta(problem: Problem, *, rank: int | None, **parameters: Any) -> Solution:
         # With about as much signal as noise in it, a direction adds as much error as it removes.
         return vectors[:, : max(1, (powers > 1.7 * sigma**2 * (count + 2 * length)).sum())]
 
-    spectra = tucker.mode_powers(cube, 2)[1][:, :rank] if rank else signal(cube, 2)
-    images = cube @ spectra
-    factors = [signal(images, 0), signal(images, 1), spectra]
+    basis = tucker.mode_powers(cube, 2)[1][:, :rank] if rank else signal(cube, 2)
+    images = cube @ basis
+    factors = [signal(images, 0), signal(images, 1), basis]
     for _ in range(3):
         result = tucker.improve(cube, factors)
     return replace(solution, cube=result)

@@ -55,7 +55,7 @@ class SpectralFilter:
     def _relative_variance(self, signal: Spectra) -> Array:
         return self.level.relative(signal) if self.level else np.ones((1, len(self.sigma)))
 
-    def mended(self, spectra: Spectra, usable: Array) -> tuple[Spectra, Array]:
+    def imputed(self, spectra: Spectra, usable: Array) -> tuple[Spectra, Array]:
         """With the robust fit in the place of spikes and of missing values, and which values those are."""
         if not self.removes_spikes:
             result, some = spectra.copy(), ~usable.all(1)
@@ -87,7 +87,7 @@ class SpectralFilter:
         return residual, np.maximum(1 - removed, 0), relative
 
     def filtered(self, spectra: Spectra, is_lost: Array) -> Spectra:
-        """The estimate of spectra that have been mended."""
+        """The estimate of spectra that have been imputed."""
         residual, kept, _ = self._shrinkage(spectra, is_lost)
         result = spectra - (1 - kept) * residual * ~self.unchanged
         # A lost value has no residual of its own, and takes that of the bands beside it.
@@ -115,9 +115,12 @@ class SpectralFilter:
         result, random, variance = np.empty((3, *spectra.shape), np.float32)
         spikes = np.zeros(bands)
         for run in blocks(len(spectra), bands * (1 + self.subspace.rank), 1 << 21):
-            mended, is_lost = self.mended(spectra[run], usable[run])
-            result[run], variance[run] = self.filtered(mended, is_lost), self.error_variance(mended, is_lost)
-            random[run] = (mended - result[run]) * ~is_lost
+            imputed, is_lost = self.imputed(spectra[run], usable[run])
+            result[run], variance[run] = (
+                self.filtered(imputed, is_lost),
+                self.error_variance(imputed, is_lost),
+            )
+            random[run] = (imputed - result[run]) * ~is_lost
             spikes += (is_lost & usable[run]).sum(0)
         findings = replace(
             Findings.nothing(cube.shape),

@@ -1,1 +1,1 @@
-"""The bound on the noise that owes nothing to any model, and the check of a result against it."""
+"""A model-independent upper bound on the noise, and the check of a result against it."""

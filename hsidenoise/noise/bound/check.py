@@ -1,4 +1,4 @@
-"""The check of a result: how much of what a model removed is signal, and giving that back.
+"""The check of a result: how much of what a model removed is signal, and restoring it.
 
 Let r be what was removed from a band, n its noise, and e the error of a predictor that does not see the
 value. By Stein's lemma, the mean ⟨r·n⟩ is σ²(1 − d), where d is the mean of ∂result/∂input. For a linear
@@ -38,7 +38,7 @@ COARSE_TOLERANCE = 2.0  # real noise has some slow drift, which may as well go
 STRONG_SIGMA = 0.1  # of a band's range
 MIN_SQUARES = 3  # a side
 
-Shares = tuple[PerBand, ...]  # of what was removed, those that go back at each of `EDGES`
+Shares = tuple[PerBand, ...]  # of what was removed, those that are restored at each of `EDGES`
 
 
 def _own_stripes(bound: Bound, values: Array) -> PerBand:
@@ -148,7 +148,7 @@ def _fine_share(bound: Bound, result: CubeArray, removed: CubeArray, missing: Cu
     return np.maximum(1 - TOLERANCE * (1 - signal / (variance + 1e-30)), 0)
 
 
-def give_back_signal(
+def restore_lost_signal(
     bound: Bound, result: CubeArray, removed: CubeArray, missing: CubeMask, known: Shares | None = None
 ) -> tuple[Shares, PerBand]:
     """Move from `removed` to `result` what cannot be noise, at the coarse scales first.

@@ -56,18 +56,18 @@ def noise_covariance(detail: Detail) -> tuple[Array, bool] | None:
         values, vectors = np.linalg.eigh(detail.fine / np.outer(sigma, sigma))
         values, mixes = np.maximum(values[::-1], 1e-12), vectors[:, ::-1] / sigma[:, None]
         knee = _knee(values, _left(detail.coarse, mixes) / values)
-        spectra = vectors[:, ::-1] * sigma[:, None]
-        sigma = np.sqrt(spectra**2 @ np.minimum(values, values[knee]))
+        basis = vectors[:, ::-1] * sigma[:, None]
+        sigma = np.sqrt(basis**2 @ np.minimum(values, values[knee]))
     leading = mixes[:, : knee + max(3, len(values) // 10)]
     far, near = (_left(each, leading)[knee:] for each in (detail.coarse, detail.middle))
     if np.median(far / near) > MAX_LATE_GROWTH:
         return None
     # Faint signal is smooth along the spectrum too, so the evidence is sought further down.
     lower = np.minimum(values, values[max(knee, len(values) // 4)])
-    variance = spectra**2 @ lower
-    next_band = (spectra[1:] * spectra[:-1]) @ lower / np.sqrt(variance[1:] * variance[:-1])
+    variance = basis**2 @ lower
+    next_band = (basis[1:] * basis[:-1]) @ lower / np.sqrt(variance[1:] * variance[:-1])
     is_shared = np.mean(next_band**2) > MIN_CORRELATION**2 + 4 / detail.pixels
-    return spectra * np.minimum(values, values[knee]) @ spectra.T, bool(is_shared)
+    return basis * np.minimum(values, values[knee]) @ basis.T, bool(is_shared)
 
 
 def whitening_of(covariance: Array) -> Whitening:

@@ -12,7 +12,7 @@ import numpy as np
 from hsidenoise.cube import Array, CubeArray, PixelMask, Spectra
 
 FAR = 12  # pixels; noise is taken to reach under half as far
-WILD = 5.0  # times the size that nine in ten of a band's values stay under
+EXTREME = 5.0  # times the size that nine in ten of a band's values stay under
 MAX_PIXELS, MIN_BANDS, MIN_PER_BAND = 8000, 10, 3
 
 
@@ -32,7 +32,7 @@ def robust_covariance(spectra: Spectra) -> Array:
     usual = np.quantile(sizes[:: len(sizes) // 500 | 1], 0.9, axis=0)
     weighted = (
         spectra
-        / np.maximum((sizes / np.where(usual > 0, WILD * usual, np.inf)).max(1, keepdims=True), 1) ** 2
+        / np.maximum((sizes / np.where(usual > 0, EXTREME * usual, np.inf)).max(1, keepdims=True), 1) ** 2
     )
     for is_last in (False, False, True):
         covariance = weighted.T @ weighted / len(spectra)

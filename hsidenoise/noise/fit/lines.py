@@ -169,7 +169,7 @@ def put_back_lines(tile: TileFit) -> None:
     ]
     if choice % 90 and not turns:
         return  # slanted stripes have stair-steps in every direction, so they are split only if they must be
-    # The frequencies go back that lie over half way to the nearest lines of another direction.
+    # Frequencies over half way to the nearest lines of another direction are restored.
     transform, angle = Transform(tile.present.shape), np.radians(choice)
     down, across = transform.frequencies
     along = np.abs(across * np.cos(angle) + down * np.sin(angle))

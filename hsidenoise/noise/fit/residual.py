@@ -1,4 +1,4 @@
-"""The end of a fit: its residual in units of the noise, and the way back for what is signal in it."""
+"""The end of a fit: its residual in units of the noise, and restoring the signal in it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Noise that hangs together along lines.
+"""Fixed-pattern noise: stripes, banding, gain errors and defective lines.
 
     offsets                          a few whole lines with an offset in a band
     elements                         detector elements that are dead, noisy, or have a wrong gain

@@ -1,4 +1,4 @@
-"""Which gains the steps bear out.
+"""Which shared gains are statistically significant, given the steps between lines.
 
 Specks and waves are taken one by one, the most significant first (matching pursuit; Mallat and Zhang 1993).
 Each is judged against others of its kind, since the scene's steps are far from independent. It must then
@@ -111,7 +111,7 @@ def _waves(normal: Any, score: Array) -> Iterator[_Shape]:
     for n in np.flatnonzero(is_peak & (2 * power > MIN_WAVE_SCORE**2 * level)):
         if frequencies[n] > 0.5 - 0.5 / count:  # odd and even lines
             terms = (-1.0) ** knots[:, None]
-        else:  # the last two mend the frequency
+        else:  # the last two refine the frequency
             pair = np.exp(2j * np.pi * frequencies[n] * knots)[:, None].view(float)
             terms = np.hstack([pair, pair * (knots / count - 0.5)[:, None]])
         profile = _fitted(terms[:, :2], normal, score)

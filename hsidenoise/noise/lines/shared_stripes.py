@@ -1,4 +1,4 @@
-"""Stripes that bands share. They earn directions in the subspace, so they are sought in the eigen-images.
+"""Stripes that bands share. They enter the signal subspace, so they are sought in the eigen-images.
 
 Lines of one direction put their power on a ridge through the origin of the spatial spectrum. With C_on and
 C_off the images' covariances on and off it, the solutions of
@@ -29,7 +29,7 @@ MAX_ANGLES = 3  # the most that are tried
 ON_RIDGE, OFF_RIDGE = 0.6, 2.5  # cycles along a line
 SCENE_MARGIN = 3.0  # over the ratio that the scene's lines would give
 MIN_ANISOTROPY = 25.0  # a town's street grid reaches 15
-MIN_SCENE_SHARE = 0.15
+MIN_SIGNAL_SHARE = 0.15
 MIN_EVENNESS = 0.53  # median over root mean square; 0.67 for Gaussian offsets, near 0 for one road
 MIN_FLATNESS = 0.25  # median over mean power along the ridge; 0.69 for independent lines, near 0 for rows
 WAVE_POWER = 20.0  # over the ridge's median, which independent lines reach once in a million
@@ -88,7 +88,7 @@ def _flattened(images: Array, present: PixelMask) -> Array:
 
 def _anisotropy(ratio: Array, noise_share: Array) -> Array:
     """The ratio of power on and off the ridge without the noise, which is `noise_share` of the latter."""
-    return (ratio - noise_share) / np.maximum(1 - noise_share, MIN_SCENE_SHARE)
+    return (ratio - noise_share) / np.maximum(1 - noise_share, MIN_SIGNAL_SHARE)
 
 
 def _evenness(flattened: Array, ridge_power: Array, distance: Array, present: PixelMask) -> float:
@@ -156,15 +156,15 @@ def find_shared_lines(
     spectrum, rank = _flattened(images, present), images.shape[2]
     total = fourier.covariance(spectrum.reshape(-1, rank)) + 1e-6 * np.eye(rank)
     whitened = spectrum @ np.linalg.inv(np.linalg.cholesky(total)).T.astype(np.float32)
-    doubtful: list[SharedLines] = []
+    ambiguous: list[SharedLines] = []
     for angle in _strongest_angles(fourier.power(whitened).sum(2), present.shape, stripes):
         found = _lines_at(angle, spectrum, present, shares)
         if stripes != "auto":  # the user has settled any doubt
             found = [replace(each, is_stripes=True) for each in found]
         if any(each.is_stripes for each in found):
             return found  # the other angles are their stair-steps
-        doubtful = doubtful or found
-    return doubtful
+        ambiguous = ambiguous or found
+    return ambiguous
 
 
 def _line_spectrum(picture: Array, present: PixelMask, angle: float) -> Array:

@@ -46,7 +46,10 @@ def pattern_misfit(raw: CubeArray, corrected: CubeArray, usable: CubeMask, sigma
     for observed, expected in ((np.diff(seen), np.diff(seen - left)), (seen, seen - left)):
         strength, error = _strength(observed, expected)
         if abs(strength - 1) > MAX_PATTERN_ERROR + EVIDENCE * error:
-            return f"its pattern of offsets and gains shows there at {max(strength, 0):.0%} of its strength"
+            return (
+                f"its pattern of offsets and gains appears in the capture at {max(strength, 0):.0%} of "
+                "its strength"
+            )
     before, after = (np.square(each).mean(1) for each in (seen, left))
     is_made = (after > MIN_OVER_USUAL * np.median(after)) & (after > MIN_OVER_BEFORE * before)
     # A stripe has a step on either side.

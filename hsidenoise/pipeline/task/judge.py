@@ -1,4 +1,4 @@
-"""What a tile's result is worth: the check of what was removed, and the errors before and after."""
+"""Assessing a tile's result: the check of its residual, and the errors before and after."""
 
 from dataclasses import dataclass
 

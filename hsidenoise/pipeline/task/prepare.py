@@ -60,9 +60,9 @@ def clip_far_values(cube: CubeArray) -> None:
     """Pull in values far outside their band's range, unless the bands beside them are too."""
     if cube.max() <= 1.5 and cube.min() >= -0.5:  # far quicker than pixel by pixel
         return
-    wild = np.nonzero((cube.max(2) > 1.5) | (cube.min(2) < -0.5))
-    for run in blocks(len(wild[0]), cube.shape[2]):
-        at = wild[0][run], wild[1][run]
+    extreme = np.nonzero((cube.max(2) > 1.5) | (cube.min(2) < -0.5))
+    for run in blocks(len(extreme[0]), cube.shape[2]):
+        at = extreme[0][run], extreme[1][run]
         usual = scipy.ndimage.median_filter(cube[at], (1, 5), mode="mirror")
         cube[at] = np.clip(cube[at], 1.5 * np.minimum(usual, 0) - 0.5, 1.5 * np.maximum(usual, 1))
 

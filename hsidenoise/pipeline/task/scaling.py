@@ -87,7 +87,7 @@ def _cores(inner: dict[int, Array]) -> dict[int, tuple[float, float]]:
 
 
 def robust_scaling(found: Survey, live: BandMask) -> Scaling:
-    """For the live bands, such that a few wild values do not set it."""
+    """For the live bands, such that a few extreme values do not set it."""
     lows, highs, samples = found.low[live], found.high[live], np.sort(found.sample.T[live])
     # Impulses and fills sit on the very extremes, in any number.
     inner = {band: each[(each > lows[band]) & (each < highs[band])] for band, each in enumerate(samples)}

@@ -20,7 +20,7 @@ MAX_FLAGGED = 6  # bands that are shown before any evenly spaced ones
 
 # A chart's caption, its axis, a factor on its values, and each of its fields with a label.
 _CHARTS = (
-    ("Signal in what was removed", "% of its variance", 100, {"scene_in_residual": "signal"}),
+    ("Signal share of the removed variance", "% of its variance", 100, {"scene_in_residual": "signal"}),
     ("Estimated gain", "dB", 1, {"gain_db": "gain"}),
     (
         "Noise in the input",
@@ -96,7 +96,7 @@ def _spread(bands: Array, wanted: Sequence[int], count: int) -> Array:
 def choose_bands(record: RunRecord, meta: Metadata) -> Bands:
     rows = record.bands
     live = [row.band for row in rows if row.status == "denoised"] or list(range(len(rows)))
-    flagged = sorted(record.doubts.lossy_bands, key=lambda band: -(rows[band].scene_in_residual or 0))[
+    flagged = sorted(record.diagnostics.lossy_bands, key=lambda band: -(rows[band].scene_in_residual or 0))[
         :MAX_FLAGGED
     ]
     # A band that is noisier than most, though not one that holds nothing else.
@@ -124,7 +124,7 @@ def band_name(meta: Metadata, band: int) -> str:
 
 
 def band_status(record: RunRecord, band: int) -> str:
-    if band in record.doubts.lossy_bands:
+    if band in record.diagnostics.lossy_bands:
         return "lost signal"
     return "no signal" if record.bands[band].has_signal is False else record.bands[band].status
 

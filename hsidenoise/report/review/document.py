@@ -48,15 +48,15 @@ def _verdict(record: RunRecord) -> str:
 
 def _changed_pixels(record: RunRecord) -> str:
     """The script makes the buttons work."""
-    if not record.doubts.pixels:
+    if not record.diagnostics.pixels:
         return ""
     buttons = (
         f'<li><button type="button" data-row="{each.row}" data-column="{each.column}" disabled>'
         f"row {each.row + 1}, column {each.column + 1}</button> {each.change:.3g} times"
         f"{', <b>like a spectrum</b>' if each.looks_like_signal else ''}</li>"
-        for each in record.doubts.pixels
+        for each in record.diagnostics.pixels
     )
-    note = "Against what was removed from the usual pixel. Impulses and spikes rightly lead this list."
+    note = "Each factor compares the pixel's residual with a typical one. Expect impulses and spikes here."
     parts = page.heading("Pixels that changed most"), page.paragraph(note, note=True)
     return f'<section id="changed">{"".join(parts)}<ol>{"".join(buttons)}</ol></section>'
 
@@ -186,7 +186,7 @@ def review_page(record: RunRecord, source: Reader, result: Reader, uncertainty: 
         page.data("bands", _band_data(record, source.meta, bands)),
     ]
     room = MAX_BYTES - STILLS_BYTES - sum(len(encoded(each)) for each in (*top, *charts, *bottom))
-    listed = np.array([each[:2] for each in record.doubts.pixels], int).reshape(-1, 2).T
+    listed = np.array([each[:2] for each in record.diagnostics.pixels], int).reshape(-1, 2).T
     excerpt = take_excerpt(Cubes(source, result, uncertainty), bands, listed, room, record.spare_bytes)
     return page.document(
         f"Denoised: {Path(source.name).name}",

@@ -43,7 +43,7 @@ def _sources(path: Path, element: ElementTree.Element, is_raw: bool = False) -> 
             source = path.parent / name if is_relative else Path(name)
             if not source.is_file():
                 raise HsiError(
-                    f"{path} refers to {source}, which is not a file here. Put it there, or mend the VRT."
+                    f"{path} refers to {source}, which is not a file here. Put it there, or correct the VRT."
                 )
             yield source, is_raw
     for child in element:
@@ -57,7 +57,7 @@ def _check_vrt(path: Path, seen: set[Path]) -> None:
         if not is_raw and source.resolve() not in seen:
             if (dataset := open_local(source, seen)) is None:
                 raise HsiError(
-                    f"{path} refers to {source}, which is not a raster on this machine. Mend the VRT."
+                    f"{path} refers to {source}, which is not a raster on this machine. Correct the VRT."
                 )
             dataset.close()
 

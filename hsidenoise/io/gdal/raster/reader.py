@@ -82,7 +82,7 @@ class RasterReader(Reader):
         alphas = [band for band in marked if self._is_opacity(band)]
         if native and (spectral := [band for band in marked if band not in alphas]):
             warn(
-                f"{self.name}: band {spectral[0]} is marked as alpha, but its values are a picture's, so it "
+                f"{self.name}: band {spectral[0]} is marked as alpha, but holds image data, so it "
                 "is read as a band like the others."
             )
             kinds = [

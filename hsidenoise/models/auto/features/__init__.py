@@ -1,4 +1,4 @@
-"""Giving back what is significant in the residual and is no known kind of noise."""
+"""Restoring what is significant in the residual and is no known kind of noise."""
 
 from hsidenoise.models.auto.features.restore import find_features, without_faint_features
 

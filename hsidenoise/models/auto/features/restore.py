@@ -52,7 +52,7 @@ def find_features(
             )
             shaped = shapes.shrink_spectra(spectra) * significant[found][:, None]
             power = np.square(whitening.apply(spectra - shaped)).mean(1, keepdims=True)
-            # Of the rest, the part that noise cannot explain goes back too (James and Stein 1961).
+            # The rest is restored by James–Stein shrinkage (James and Stein 1961).
             features[run][found] += spectra - (spectra - shaped) * rare.limit / np.maximum(power, rare.limit)
 
     pool.map(in_pixels, blocks(len(values), values[0].size))

@@ -1,4 +1,4 @@
-"""What a finished run may have got wrong. Warnings name it, and the report's verdict weighs it."""
+"""What a finished run may have got wrong. The warnings and the verdict are made from these diagnostics."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from hsidenoise.pipeline.settings import Settings
 from hsidenoise.pipeline.verdict import Verdict
 from hsidenoise.wording import bands_text, option
 
-MAX_SCENE_SHARE = 0.25  # of what was removed from a band; from twice this, it is worse than its input
+MAX_SIGNAL_SHARE = 0.25  # of what was removed from a band; from twice this, it is worse than its input
 MIN_COUNT_NOISE = 2.0  # stored units; under it, the result's own error is about that of rounding
 # What is removed from most bands is next to nothing under this share of their noise, or of their range.
 MIN_OF_NOISE, MIN_OF_RANGE = 0.4, 4e-5
@@ -32,7 +32,7 @@ class ChangedPixel(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Doubts:
+class Diagnostics:
     lossy_bands: tuple[int, ...] = ()  # in which much of what was removed is signal
     pixels: tuple[ChangedPixel, ...] = ()  # that changed most
     has_unasked_lines: bool = False  # that bands share, and that were removed
@@ -63,14 +63,16 @@ def advice_on_loss(
 
 def _lossy_bands(scene: Scene, table: list[BandNoise]) -> tuple[int, ...]:
     lossy = [
-        row for row in table if (row.scene_in_residual or 0) > MAX_SCENE_SHARE and row.has_signal is not False
+        row
+        for row in table
+        if (row.scene_in_residual or 0) > MAX_SIGNAL_SHARE and row.has_signal is not False
     ]
     bands = tuple(row.band for row in lossy)
     if lossy:
         worst = max(row.scene_in_residual or 0 for row in lossy)
         advice = advice_on_loss(scene.settings.model, given_parameters(scene.settings), bands, table)
         warn(
-            f"up to {worst:.0%} of what was removed from {bands_text(bands)} is signal, so the result "
+            f"up to {worst:.0%} of the variance removed from {bands_text(bands)} is signal, so the result "
             f"has lost detail there. Look at it with {option('report', 'FILE.html')}, or {advice}."
         )
     return bands
@@ -111,24 +113,24 @@ def _warn_of_rounded_photons(scene: Scene, rows: list[BandNoise]) -> None:
     sizes = [row.noise for row in rows if row.photon and row.noise]
     if scene.dtype.kind != "f" and sizes and np.median(sizes) < MIN_COUNT_NOISE:
         warn(
-            f"{scene.source.name} holds a few counts a value, so rounding the result to {scene.dtype} "
+            f"{scene.source.name} holds only a few counts per value, so rounding the result to {scene.dtype} "
             f"loses much of it and shifts its mean. Pass {option('dtype', 'float32')}."
         )
 
 
-def weigh_doubts(
+def diagnose(
     scene: Scene, table: list[BandNoise], artefacts: tuple[Artefact, ...], totals: NoiseTotals
-) -> Doubts:
+) -> Diagnostics:
     rows = [table[band] for band in np.flatnonzero(scene.live)]
     _warn_of_rounded_photons(scene, rows)
     least = [max(MIN_OF_NOISE * (row.sigma or 0), MIN_OF_RANGE) for row in rows]
-    return Doubts(
+    return Diagnostics(
         lossy_bands=_lossy_bands(scene, table),
         pixels=tuple(ChangedPixel(int(a), int(b), c, bool(d)) for a, b, c, d in totals.changed.tolist()),
         has_unasked_lines=bool(_unasked_lines(scene, artefacts)),
         sensor_misfit=_sensor_left_stripes(scene, artefacts)
         or scene.settings.ignores_sensor
-        or bool(scene.correction and scene.correction.is_doubted),
+        or bool(scene.correction and scene.correction.drew_warning),
         removed_little=totals.is_checked and bool(np.mean(totals.removed < least) > 0.5),
     )
 
@@ -144,20 +146,25 @@ def unchecked_bands(table: Sequence[BandNoise]) -> list[int]:
 
 
 def verdict_on(
-    model: str, table: Sequence[BandNoise], artefacts: Sequence[Artefact], doubts: Doubts, *, converged: bool
+    model: str,
+    table: Sequence[BandNoise],
+    artefacts: Sequence[Artefact],
+    diagnostics: Diagnostics,
+    *,
+    converged: bool,
 ) -> Verdict:
     is_checked, keeps_lines = bool(checked_shares(table)), MODELS[model].removes_artefacts
-    has_doubtful_lines = any(each.may_be_signal for each in artefacts)
+    has_ambiguous_lines = any(each.may_be_signal for each in artefacts)
     holds = {
-        "lost_signal": bool(doubts.lossy_bands),
+        "lost_signal": bool(diagnostics.lossy_bands),
         "not_checked": not is_checked,
         "unconverged": not converged,
-        "shared_lines_removed": doubts.has_unasked_lines,
-        "lost_spectra": any(each.looks_like_signal for each in doubts.pixels),
-        "little_removed": doubts.removed_little,
-        "lines_kept": has_doubtful_lines and keeps_lines,
-        "lines_may_be_signal": has_doubtful_lines and not keeps_lines,
+        "shared_lines_removed": diagnostics.has_unasked_lines,
+        "lost_spectra": any(each.looks_like_signal for each in diagnostics.pixels),
+        "little_removed": diagnostics.removed_little,
+        "lines_kept": has_ambiguous_lines and keeps_lines,
+        "lines_may_be_signal": has_ambiguous_lines and not keeps_lines,
         "bands_not_checked": is_checked and bool(unchecked_bands(table)),
-        "sensor_misfit": doubts.sensor_misfit,
+        "sensor_misfit": diagnostics.sensor_misfit,
     }
-    return Verdict(tuple(code for code, is_true in holds.items() if is_true), doubts.lossy_bands)
+    return Verdict(tuple(code for code, is_true in holds.items() if is_true), diagnostics.lossy_bands)

@@ -16,11 +16,11 @@ NOISY = degrade(CLEAN, 0.03, clip=False)
 @pytest.mark.parametrize("value", [1e7, np.finfo("float32").min])
 @may_warn("looks like a fill value", "is signal")
 def test_a_few_enormous_values_harm_no_other_pixel(model, value):
-    wild, others = NOISY.copy(), np.ones((40, 36, 1), bool)
-    wild[5, 7, 3] = wild[:, 20, 9] = value
+    extreme, others = NOISY.copy(), np.ones((40, 36, 1), bool)
+    extreme[5, 7, 3] = extreme[:, 20, 9] = value
     others[5, 7] = others[:, 20] = False
     plain = psnr(CLEAN, denoise(NOISY, model=model), others)
-    assert psnr(CLEAN, denoise(wild, model=model), others) > plain - 0.5
+    assert psnr(CLEAN, denoise(extreme, model=model), others) > plain - 0.5
 
 
 @pytest.mark.parametrize("fill", [0, 0.37, np.linspace(0.2, 0.8, 16)], ids=["zero", "in range", "by band"])
