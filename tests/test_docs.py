@@ -75,6 +75,13 @@ def test_the_commands_in_the_docs_succeed(clone, block):
 
 
 @needs_bash
+def test_the_readmes_examples_succeed(clone):
+    (block,) = (each for each in blocks("sh", "../README.md") if each.startswith("hsidenoise"))
+    done = run_script(block, len)
+    assert done.codes == [0] * 4 and Path("profile.png").exists(), done.stderr
+
+
+@needs_bash
 def test_the_batch_recipe_fails_when_a_file_does():
     (block,) = (each for each in blocks("sh", "recipes.md") if "clean.log" in each)
     save_capture("raw/")
@@ -124,8 +131,12 @@ def test_the_man_pages_are_current():
 @pytest.mark.parametrize("path", DOCS, ids=lambda path: path.name)
 def test_links_lead_somewhere_and_flags_exist(path):
     text, manual = path.read_text("utf-8"), "".join(pages().values()).replace("\\-", "-") + " --help"
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (path.parent / link).exists()
+    for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text):
+        target = path.parent / link if link else path
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
+            assert anchor in {re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in titles}
     assert set(re.findall(r"`(--[a-z][\w-]+)", text)) <= set(re.findall(r"--[\w-]+", manual))
 
 
