@@ -60,7 +60,7 @@ def main() -> None:
             raw = record(truth)
             alone, known = scored(raw, truth, parts), scored(raw, truth, parts, sensor=sensor, model=model)
             found.setdefault(name, []).append((alone[0], known[0], known[1] / alone[1]))
-    print_header("error over the input's", "`auto` alone", "with the sensor", "its CPU time over that alone")
+    print_header("relative error", "`auto` alone", "with the sensor file", "relative CPU time")
     for name, figures in found.items():
         print_row(name, *np.mean(figures, axis=0))
 

@@ -35,7 +35,7 @@ def main() -> None:
             score = mpsnr(clean, envi.open(target).open_memmap() / SCALE)
             print_row(name, score, f"{seconds:.1f}", seconds / theirs)
 
-        print_header("", "MPSNR", "seconds", "over Spectral Python")
+        print_header("", "MPSNR", "seconds", "relative time")
         report("Spectral Python, 20 components", theirs)
         for options in ("--model mnf", "--threads 2", "--threads 1"):
             arguments = "denoise", source, target, "-q", "--overwrite", *options.split()

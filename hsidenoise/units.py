@@ -60,6 +60,8 @@ def metres_in(text: str | None) -> float | None:
 
 def spectral_unit(text: str | None) -> SpectralUnit | None:
     """If it is a length, a wavenumber, a photon energy or a frequency."""
+    if "shift" in (text or "").lower():  # a Raman shift is a difference from the laser's wavenumber
+        return None
     for times, word in _spellings(text or ""):
         inverse = re.fullmatch(r"(?:1?/|per|inverse|reciprocal|inv)(\w+)|(\w+)-1", word)
         if inverse and (metres := _METRES.get(inverse[1] or inverse[2])):

@@ -93,7 +93,7 @@ def test_the_batch_recipe_fails_when_a_file_does():
 
 @needs_bash
 def test_the_first_recipes_give_what_they_say(clone):
-    wanted = ("mkdir -p raw", "--white-reflectance 0.99", "--mask clouds.tif")
+    wanted = ("mkdir -p raw", "reflectance/", "--mask clouds.tif")
     done = run_script(
         "\n".join(each for each in blocks("sh", "recipes.md") if any(w in each for w in wanted)), len
     )

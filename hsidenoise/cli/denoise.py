@@ -91,13 +91,14 @@ def denoise(
     constant or marked bad, pass through unchanged.
     """
     from hsidenoise.api.options import request_of
+    from hsidenoise.io import is_capture
     from hsidenoise.jobs import FileJob, denoise_on_disk, plan_batch
     from hsidenoise.report import summary_json
 
     refused = _refused_verdicts(fail_on)
     request = request_of(options, measure=bool(json or summary or refused))
     job = FileJob.of(request, source, target, format, resume=resume)
-    if not source.exists():
+    if not (source.exists() or is_capture(source)):
         raise HsiError(f"{source} does not exist. Give the path of a cube, or of a folder of cubes.")
     if (recursive or exclude) and not job.is_for_folders:
         flag = "--recursive" if recursive else "--exclude"

@@ -44,7 +44,7 @@ def simulate_noise(
     """Add seeded noise to a clean cube, and write it as floats in the same units.
 
     Cases 1 to 3 have a Gaussian standard deviation of 0.1 with 20, 30 and 40% impulses. Cases 4 and 5 have
-    0.15 and 0.2 with 20%. Case 6 draws 20 to 40% impulses for each band, case 7 one of
+    0.15 and 0.2 with 20%. Case 6 draws 20 to 40% impulses for each band, case 7 draws a standard deviation of
     0.1 to 0.3, and case 8 both, with stripes. Other options replace a part of a case.
     """
     from hsidenoise.io import Output, check_outputs, open_cube

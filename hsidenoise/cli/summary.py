@@ -21,11 +21,12 @@ _ASK_FOR_A_PAGE = "add --report FILE.html to see what was removed"
 
 def summary_line(target: Path, record: "RunRecord") -> str:
     from hsidenoise.pipeline import checked_shares, skipped_text
+    from hsidenoise.report.verdict import percent
 
     summary = record.summary
     parts = [shape_text(summary.shape), summary.model]
     if summary.sigma:
-        parts.append(f"noise σ {summary.sigma:.3g}")
+        parts.append(f"noise σ {summary.sigma:.3g} of the band range")
     if MODELS[summary.model].reports_steps:
         steps = counted(summary.steps, "step")
         parts.append(steps if summary.converged else f"{steps} (unconverged)")
@@ -41,13 +42,13 @@ def summary_line(target: Path, record: "RunRecord") -> str:
     parts.append(f"{summary.seconds:.1f} s")
     line = f"wrote {target}: {', '.join(parts)}"
     if shares := checked_shares(record.bands):
-        line += f"; at most {max(*shares.values(), 0.01):.0%} of the removed variance is signal"
+        line += f"; in the worst band, {percent(max(shares.values()))} of the removed variance is signal"
     if record.summary.mean_gain_db is not None:
-        line += f"; estimated gain {record.summary.mean_gain_db:.1f} dB"
+        line += f"; estimated PSNR gain {record.summary.mean_gain_db:.1f} dB"
     notes = [f"Found {'; '.join(summary.found)}."] if summary.found else []
     notes += [record.no_signal_text] if summary.without_signal else []
-    notes += [f"Verdict: {summary.verdict}.", *summary.reasons] if summary.reasons else []
-    return f"{line}. {' '.join(notes)}" if notes else line
+    notes += [f"Verdict: {summary.verdict}.", *summary.reasons]
+    return f"{line}. {' '.join(notes)}"
 
 
 def _share(value: float) -> str:
@@ -81,7 +82,7 @@ def summary_rows(record: "RunRecord", reports: Sequence[Path]) -> list[tuple[str
         ("filled", counted(record.filled, "value") if record.filled else ""),
         ("dropped" if record.drops_bands else "skipped", record.skipped_in_words),
         ("empty", record.no_signal_text),
-        ("verdict", verdict.headline),
+        ("verdict", f"{verdict.level}. {verdict.headline}"),
         ("report", f"open {pages[0]}" if pages else "" if verdict.level == "passed" else _ASK_FOR_A_PAGE),
     ]
     return [(label, text) for label, text in rows if text]

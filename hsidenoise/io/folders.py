@@ -15,7 +15,7 @@ from hsidenoise.wording import counted, listed
 
 MAX_PICTURE_BANDS = 4
 _QUICK_LOOK = re.compile(
-    r"(?i)(^|[\W_])(ql|quick[\W_]?look|browse|thumb(nail)?|preview|rgb|tci|pvi)($|[\W_\d])"
+    r"(?i)(^|[\W_])(ql|quick[\W_]?look|browse|thumb(nail)?|preview|rgb|tci|pvi|visual|udm|mask)($|[\W_\d])"
 )
 
 

@@ -51,8 +51,9 @@ def check_comparable(reference: Reader, other: Reader) -> None:
     if other.shape != reference.shape:
         raise HsiError(
             f"{other.name} has the shape {shape_text(other.shape)}, but {reference.name} has "
-            f"{shape_text(reference.shape)}. Give cubes of one shape; "
-            f"check {option('axes')} if they are transposed."
+            f"{shape_text(reference.shape)}. Give cubes of one shape. "
+            f"For a part of the reference, pass its {option('window')}; for transposed axes, "
+            f"{option('axes')}."
         )
     first, second = ((m.scales or (1,))[0] / (m.reflectance_scale or 1) for m in (reference.meta, other.meta))
     if not math.isclose(first, second, rel_tol=1e-6):

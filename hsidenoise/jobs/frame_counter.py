@@ -7,8 +7,9 @@ from hsidenoise.errors import warn
 from hsidenoise.io import Reader, Wrapper
 from hsidenoise.wording import bands_text
 
-LINES, MIN_LINES = 32, 8  # that are looked at
-MIN_COUNTING = 0.75  # of the steps from line to line; dropped frames leave jumps
+LINES, MIN_LINES = 32, 16  # that are looked at; in fewer, noise could rise steadily by chance
+STEPS = range(1, 9)  # from line to line, where frames are dropped or averaged
+MIN_COUNTING, MAX_BY_CHANCE = 0.9, 0.7  # of the steps, in the counter and in the column beside it
 
 
 class _WithCounter(Wrapper):
@@ -35,13 +36,13 @@ class _WithCounter(Wrapper):
 
 
 def counter_bands(raw: Reader, part: Window) -> BandMask | None:
-    """Those in which the first column counts up by one, and the second does not."""
+    """Those in which the first column counts up, and the second does not."""
     rows = slice(part[0].start, min(part[0].stop, part[0].start + LINES))
     if part[1].start or rows.stop - rows.start < MIN_LINES or raw.shape[1] < 2:
         return None
     with raw.unchanged(), np.errstate(invalid="ignore", over="ignore"):
-        counts = (np.diff(raw.read((rows, slice(0, 2))).astype(float), axis=0) == 1).mean(0) > MIN_COUNTING
-    found = counts[0] & ~counts[1]
+        first, second = np.isin(np.diff(raw.read((rows, slice(0, 2))).astype(float), axis=0), STEPS).mean(0)
+    found = (first > MIN_COUNTING) & (second < MAX_BY_CHANCE)
     return found if found.any() else None
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hsidenoise.cube import Array, Window, extent, whole
+from hsidenoise.cube import Array, Spectra, Window, extent, whole
 from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io import Reader, Wrapper, check_mask, cropped, open_mask, placed, windows
 from hsidenoise.jobs.calibration import dark_start
@@ -17,9 +17,11 @@ from hsidenoise.jobs.frame_counter import counter_bands, with_counter
 from hsidenoise.jobs.request import Request
 from hsidenoise.jobs.resume import run_name
 from hsidenoise.jobs.sensor import check_fit, misfit_error, with_sensor
-from hsidenoise.pipeline import Correction, Settings
+from hsidenoise.pipeline import Block, Correction, Settings, exclude_wrapped_counts
 from hsidenoise.ranges import window_text
 from hsidenoise.wording import counted, option
+
+SAMPLE_VALUES = 1 << 20
 
 
 class _Excluding(Wrapper):
@@ -71,11 +73,21 @@ def _excluded_pixels(source: Reader) -> tuple[int, int]:
     return count, checksum
 
 
+def _sample_of(raw: Reader, part: Window) -> Spectra:
+    """Some whole rows of `part`."""
+    down, across = part
+    count = max(1, SAMPLE_VALUES // (extent(part)[1] * raw.shape[2]))
+    rows = np.unique(np.linspace(down.start, down.stop - 1, count).astype(int)).tolist()
+    return np.vstack([Block.read(raw, (slice(row, row + 1), across)).floats()[0] for row in rows])
+
+
 def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -> Input:
     """`raw` is the whole cube, read from `path` if it is a file's. `held` closes what is opened."""
     selection, calibration, mask = request.selection, request.calibration, request.mask
     dark_from = dark_start(raw)
     calibration = calibration.for_capture(path, has_dark_lines=bool(dark_from)) if path else calibration
+    if calibration.is_asked:  # after which the counts could no longer be recognised
+        exclude_wrapped_counts(raw, _sample_of(raw, placed(raw, selection.window)), "becomes NaN")
     source, said, notes = calibration.apply(raw, dark_from, selection, held)
     words, steps = list(said), {"calibration": "; ".join(notes)} if notes else {}
     settings, correction = request.settings, None
@@ -86,7 +98,7 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
             if settings.has_fixed_filter:
                 raise misfit_error(sensor, raw, why)
             warn(
-                f"{sensor.name} does not fit {raw.name}: {why}. It is denoised without it; "
+                f"{sensor.name} does not fit {raw.name}: {why}. The sensor file is not used; "
                 "learn the camera again."
             )
             settings, steps["sensor"] = (

@@ -60,7 +60,8 @@ class Options(SharedOptions, total=False):
         str | float,
         Option(
             "The direction of the stripes: columns, rows, or degrees clockwise from the rows. Only stripes "
-            "in this direction are removed. none turns destriping off, and auto (the default) detects them.",
+            "in this direction are removed, including those common to all bands. none turns destriping off. "
+            "By default the direction is detected. Only the model auto supports this option.",
             None,
             "WHICH",
             default="auto",
@@ -99,7 +100,8 @@ class Options(SharedOptions, total=False):
     white_dark: Annotated[
         "Source | None",
         Option(
-            "The dark reference for the white one. By default, its WHITEDARKREF file or else {dark}.",
+            "A dark reference at the white reference's exposure. By default, "
+            "its WHITEDARKREF file or else {dark}.",
             CALIBRATION,
             "FILE",
             Path,
@@ -116,8 +118,8 @@ class Options(SharedOptions, total=False):
     calibrate: Annotated[
         bool,
         switch(
-            "Use each capture's dark lines, and the references beside it: DARKREF_NAME and WHITEREF_NAME, or "
-            "darkReference and whiteReference.",
+            "Convert to reflectance with the references in each capture's folder (DARKREF_NAME and "
+            "WHITEREF_NAME, or darkReference and whiteReference) and any embedded dark frames.",
             CALIBRATION,
         ),
     ]
@@ -218,7 +220,7 @@ DENOISE: Table = {name: _ALL[name] for name in SHARED_BY_FUNCTIONS} | {
     "quiet": SHARED["quiet"],
     "json": switch("Print a JSON list with a summary of each cube, and its verdict.", SCRIPTS),
     "summary": Option(
-        "Write a CSV table with a row for each input: its verdict, noise, gain, findings and any error.",
+        "Write a CSV table with a row for each input: its verdict, noise, PSNR gain, findings and any error.",
         SCRIPTS,
         "FILE.csv",
         Path,

@@ -22,7 +22,8 @@ class SharedOptions(TypedDict, total=False):
     as_published: Annotated[
         bool,
         switch(
-            "Run a tensor model with its published parameters, whatever the noise. The bands are then not "
+            "Run a tensor model with its fixed default parameters, whatever the noise. "
+            "The bands are then not "
             "scaled to equal noise, and dead lines are treated as sparse noise.",
             PARAMETERS,
         ),

@@ -18,6 +18,7 @@ from hsidenoise.pipeline.task import Scaling
 from hsidenoise.pipeline.tiling.memory import BASE_BYTES, default_budget, room_for_loading
 from hsidenoise.pipeline.values import Block, cast, merge
 from hsidenoise.pipeline.verdict import LEVELS, WARNED_OF, Verdict
+from hsidenoise.pipeline.wrapped import exclude_wrapped_counts
 
 __all__ = [
     "BASE_BYTES",
@@ -46,6 +47,7 @@ __all__ = [
     "cluster_at",
     "default_budget",
     "examine",
+    "exclude_wrapped_counts",
     "history_line",
     "is_usual_fill",
     "live_bands",

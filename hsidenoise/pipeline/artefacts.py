@@ -8,7 +8,7 @@ import numpy as np
 from hsidenoise.cube import PerBand
 from hsidenoise.noise import Pattern, Stripes, allows
 from hsidenoise.pipeline.noise_table import LINES, BandNoise
-from hsidenoise.wording import bands_text, counted, option
+from hsidenoise.wording import bands_text, counted
 
 # A band is named for a pattern that has this share of its noise, and of the pattern in the worst bands.
 MIN_OVER_NOISE, MIN_OVER_WORST = 0.25, 0.2
@@ -63,7 +63,7 @@ class Artefact:
     def text(self) -> str:
         """The description, and why it was kept if it was."""
         if self.is_ruled_out:
-            return f"{self.description} (kept, as {option('stripes')} asks)"
+            return f"{self.description} (kept, since destriping is off in that direction)"
         return (
             f"{self.description} (kept, since they may be signal)" if self.may_be_signal else self.description
         )
@@ -120,6 +120,7 @@ def _by_band(rows: Sequence[BandNoise]) -> Iterator[Artefact]:
         if hit := [row for row in rows if _figure(row, field) >= least]:
             amount = sum(_figure(row, field) for row in hit) / (len(hit) if text else 1)
             words = text(amount) if text else counted(int(amount), kind.removesuffix("s"))
+            words += ", counted per band," if field in LINES and len(hit) > 1 else ""
             bands = tuple(row.band for row in hit)
             angle = {"striped_columns": 90.0, "striped_rows": 0.0}.get(field)
             yield Artefact(

@@ -39,7 +39,7 @@ def check_size(source: Reader, found: Survey, skipped: dict[int, str], settings:
         raise HsiError(
             f"{name} has {counted(pixels, 'valid pixel')}, and {model} needs "
             f"{settings.method.min_pixels}. "
-            "Give a larger cube."
+            "Give a larger cube or window."
         )
 
 

@@ -117,7 +117,7 @@ class Settings:
         self.stripes = _named_stripes(self.stripes)
         if self.stripes != "auto" and not find_model(self.model).removes_artefacts:
             raise UsageError(
-                f"the model {self.model} cannot follow {option('stripes')}. Use {option('model', 'auto')}."
+                f"the model {self.model} does not support {option('stripes')}. Use {option('model', 'auto')}."
             )
         if self.as_published and not find_model(self.model).rule:
             raise UsageError(

@@ -5,6 +5,8 @@ by side, as ISIS's five special pixel values do. Impulses and stuck detector ele
 but lie scattered or along lines, where flags mark areas and runs of bands.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hsidenoise.cube import Array, BandMask, measured_range, special_values_of, with_special_values
@@ -13,7 +15,7 @@ from hsidenoise.io import Reader, windows
 from hsidenoise.pipeline.fill import BEYOND_CHANCE, is_usual_fill
 from hsidenoise.pipeline.survey import Progress, Survey, survey_scene
 from hsidenoise.pipeline.values import Block
-from hsidenoise.pipeline.wrapped import wrapped_counts
+from hsidenoise.pipeline.wrapped import exclude_wrapped_counts
 from hsidenoise.wording import number_text, option
 
 USUAL_FLAGS = (20000, 32767)
@@ -23,6 +25,9 @@ MAX_ROUNDS = 4
 # Flags that lie side by side are this many at most, and within this share of their size: MODIS's run from
 # 65500 to 65535.
 MAX_SIDE_BY_SIDE, REACH = 16, 1 / 800
+SMALL_REACH = 7  # counts from a declared nodata; MODIS's bytes run from 249 to 255
+LEVELS = MAX_SIDE_BY_SIDE + 1  # that are looked at, at each end
+REPDIGITS = [-digit * ones for digit in range(1, 10) for ones in (111, 1111, 11111)]
 
 
 def _stands_apart(value: float, nearest: float, median: float) -> bool:
@@ -50,39 +55,49 @@ def _are_flags(source: Reader, bands: BandMask, special: Array, median: float) -
     return _stands_apart(special.min(), nearest, median) and bool(is_marked)
 
 
-def _special_at_one_end(
-    source: Reader, bands: BandMask, values: Array, ends: Array, side: int, reach: float
-) -> Array | None:
-    """The values within `reach` of the highest (`side` 1) or the lowest (−1), if they are special.
+def _is_conventional(values: Array) -> Array:
+    """A usual fill, a negative repdigit such as −8888, or one of VIIRS's from −999.9 to −999.2."""
+    return is_usual_fill(values) | np.isin(values, REPDIGITS) | (np.trunc(values) == -999)
 
-    `values` is a sample of the scene, and `ends` has each band's extreme on that side.
-    """
-    extreme = side * float((side * ends).max())
-    is_near = side * values >= side * extreme - reach
-    special, others = np.union1d(values[is_near], ends[np.abs(ends - extreme) <= reach]), values[~is_near]
-    declared = [each for each in (source.meta.nodata, *special_values_of(source.meta)) if each is not None]
-    is_beside_nodata = any(0 < abs(each - extreme) <= reach for each in declared)
-    is_known = is_usual_fill(special).any() or is_beside_nodata
-    is_repeated = (ends == extreme).sum() > 1 or is_near.sum() > len(special) or extreme in USUAL_FLAGS
-    if len(special) > MAX_SIDE_BY_SIDE or not (is_known or (side > 0 and is_repeated)):
-        return None
-    was_tried = reach and len(special) == 1 and not is_beside_nodata  # with a reach of 0
-    if was_tried or len(np.unique(others[:1000])) < 2:
-        return None
-    median = float(np.median(others[:: len(others) // 10_000 | 1]))
-    nearest, innermost = side * (side * others).max(), side * (side * special).min()
-    if not _stands_apart(innermost, nearest, median) or abs(innermost - nearest) <= BEYOND_CHANCE * reach:
-        return None
-    return special if is_known or _are_flags(source, bands, special, median) else None
+
+def _candidates(levels: Array, declared: list[float]) -> Iterator[tuple[Array, float, bool]]:
+    """Groups of the outermost `levels`, each with the gap that it needs, and whether it is a known kind."""
+    extreme, distance = levels[0], np.abs(levels - levels[0])
+    yield levels[:1], 0, bool(_is_conventional(levels[:1])[0])
+    to_declared = min((abs(each - extreme) for each in declared if abs(each - extreme) > 0), default=np.inf)
+    reach = REACH * abs(extreme)
+    if len(near := levels[distance <= reach]) > 1 or to_declared <= reach:
+        yield near, BEYOND_CHANCE * reach, bool(_is_conventional(near).any()) or to_declared <= reach
+    if to_declared == 1 and len(near := levels[distance < SMALL_REACH]) > 1:
+        yield near, BEYOND_CHANCE * SMALL_REACH, True
+    if (run := int(np.argmin(_is_conventional(levels)))) > 1:
+        yield levels[:run], 0, True
 
 
 def _next_special(source: Reader, bands: BandMask, found: Survey) -> Array | None:
+    """The lowest or the highest values, if they are special."""
     values: Array = found.sample[:, bands][~np.isnan(found.sample[:, bands])]
-    for side, ends in ((-1, found.low[bands]), (1, found.high[bands])):
-        size = abs(float((side * ends).max()))
-        for reach in (0, REACH * size) if np.isfinite(size) else ():
-            if (special := _special_at_one_end(source, bands, values, ends, side, reach)) is not None:
-                return special
+    if not values.size:
+        return None
+    declared = [each for each in (source.meta.nodata, *special_values_of(source.meta)) if each is not None]
+    # A sample has the common values, and the bands' extremes have the rare ones.
+    lows, highs = (each[np.isfinite(each)] for each in (found.low[bands], found.high[bands]))
+    rising = np.unique(values)
+    for is_high, ends in ((False, lows), (True, highs)):
+        outermost = np.union1d(rising[-LEVELS:] if is_high else rising[:LEVELS], ends)
+        for special, gap, is_known in _candidates(outermost[::-1] if is_high else outermost, declared):
+            is_special = np.isin(values, special)
+            is_repeated = (ends == special[0]).sum() > 1 or is_special.sum() > len(special)
+            may_be_flags = is_high and (is_repeated or special[0] in USUAL_FLAGS)
+            if len(special) > MAX_SIDE_BY_SIDE or not (is_known or may_be_flags):
+                continue
+            if len(np.unique((others := values[~is_special])[:1000])) < 2:
+                continue
+            median = float(np.median(others[:: len(others) // 10_000 | 1]))
+            nearest = others.max() if is_high else others.min()
+            is_apart = _stands_apart(special[-1], nearest, median) and abs(special[-1] - nearest) > gap
+            if is_apart and (is_known or _are_flags(source, bands, special, median)):
+                return np.sort(special)
     return None
 
 
@@ -108,15 +123,7 @@ def survey_without_special_values(
     bands = np.array(source.meta.good_bands or (True,) * source.shape[2]) | with_bad_bands
     if not bands.any():
         return found
-    if wrapped := wrapped_counts(found.sample[:, bands], source.dtype):
-        warn(
-            f"{source.name}: {wrapped.share:.2%} of the values, "
-            f"from {wrapped.low:.0f} to {wrapped.high:.0f}, "
-            f"look like counts that overflowed {source.dtype} and wrapped around. "
-            "Each is excluded from the fit, and "
-            f"{fate}. To denoise them too, make the cube again in a signed or a wider type."
-        )
-        source.meta = with_special_values(source.meta, special_values_of(source.meta), wrapped.measured)
+    if exclude_wrapped_counts(source, found.sample[:, bands], fate):
         found = survey_scene(source)
     for _ in range(MAX_ROUNDS):
         if (special := _next_special(source, bands, found)) is None:

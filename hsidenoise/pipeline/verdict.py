@@ -20,7 +20,7 @@ REASONS = {
     "lines_kept": "some line patterns were kept as possible signal",
     "lines_may_be_signal": "some line patterns may be signal",
     "bands_not_checked": "some bands were not checked",
-    "sensor_misfit": "the sensor may not fit the capture",
+    "sensor_misfit": "the sensor file may not match the capture",
     "not_recorded": "the output was written by a release that recorded no verdict",
 }
 WARNED_OF = (

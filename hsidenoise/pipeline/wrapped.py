@@ -5,11 +5,13 @@ an arc of that circle. They have wrapped around if the arc runs across that seam
 as they do between any two bands.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hsidenoise.cube import Spectra, ValidValues
+from hsidenoise.cube import Spectra, ValidValues, special_values_of, with_special_values
+from hsidenoise.errors import warn
+from hsidenoise.io import Reader
 
 MIN_GAP = 0.05  # of the circle, that holds no value
 MIN_LEVELS = 3  # on each side of the seam; dead and stuck elements have one each
@@ -21,16 +23,24 @@ class Wrapped(NamedTuple):
     low: float
     high: float
     share: float
+    bits: int
 
 
-def wrapped_counts(sample: Spectra, dtype: np.dtype[Any]) -> Wrapped | None:
-    """`sample` has NaN where values are missing."""
-    if dtype.kind == "f" or dtype.itemsize > 4 or np.isnan(sample).all():
-        return None
-    circle, steps = 256.0**dtype.itemsize, np.abs(np.diff(sample, axis=1))
-    if np.nanmax(sample) - np.nanmin(sample) < (1 - MIN_GAP) * circle:
-        return None
+def _bits_spanned(values: Spectra) -> int | None:
+    """The width of an integer type whose two ends the values reach. They may be stored in another by now."""
+    low, high = float(values.min()), float(values.max())
+    for bits in (8, 16, 32):
+        start = 0 if low >= 0 else -(2 ** (bits - 1))
+        if start <= low and high < start + 2**bits and high - low >= (1 - MIN_GAP) * 2**bits:
+            return None if (values % 1).any() else bits
+    return None
+
+
+def _wrapped_counts(sample: Spectra) -> Wrapped | None:
     values = sample[~np.isnan(sample)]
+    if not (values.size and (bits := _bits_spanned(values))):
+        return None
+    circle, steps = 2.0**bits, np.abs(np.diff(sample, axis=1))
     levels = np.unique(values)
     below = int(np.diff(levels).argmax()) + 1  # the number of levels under the widest gap
     start, end = levels[below - 1 : below + 1].tolist()
@@ -47,5 +57,18 @@ def wrapped_counts(sample: Spectra, dtype: np.dtype[Any]) -> Wrapped | None:
     if np.median(across) > min(MAX_STEP * circle, MAX_OF_USUAL_STEP * max(np.quantile(usual, 0.9), 1)):
         return None
     if (share := float((values > middle).mean())) < 0.5:
-        return Wrapped(ValidValues(high=(middle,)), end, float(levels[-1]), share)
-    return Wrapped(ValidValues(low=(middle,)), float(levels[0]), start, 1 - share)
+        return Wrapped(ValidValues(high=(middle,)), end, float(levels[-1]), share, bits)
+    return Wrapped(ValidValues(low=(middle,)), float(levels[0]), start, 1 - share, bits)
+
+
+def exclude_wrapped_counts(source: Reader, sample: Spectra, fate: str) -> bool:
+    """Warns of any, and marks them as missing in `source.meta`. `sample` has NaN for missing values."""
+    if wrapped := _wrapped_counts(sample):
+        warn(
+            f"{source.name}: {wrapped.share:.2%} of the values, from {wrapped.low:.0f} to "
+            f"{wrapped.high:.0f}, look like counts that overflowed {wrapped.bits} bits and wrapped around. "
+            f"Each is excluded from the fit, and {fate}. "
+            "To denoise them too, make the cube again in a signed or a wider type."
+        )
+        source.meta = with_special_values(source.meta, special_values_of(source.meta), wrapped.measured)
+    return bool(wrapped)

@@ -88,7 +88,7 @@ def datasheet_page(sensor: SensorRecord, name: str) -> bytes:
             page.heading("Elements"),
             page.paragraph(
                 "Crosses mark the defective elements. "
-                "A pattern that follows your scenes was learnt from them; add other captures.",
+                "If these maps show features of your scenes, learn again with more varied captures.",
                 note=True,
             ),
             page.grid("charts", maps),

@@ -97,8 +97,8 @@ def _findings(record: RunRecord) -> str:
 def verdict_points(record: RunRecord) -> list[str]:
     """What stands under the verdict's headline."""
     cautions = filter(None, (_caution(code, record) for code in record.summary.reason_codes))
-    points = [_check(record), *cautions, _findings(record)]
-    points += [f"Found {each.text}." for each in record.artefacts if each.is_ruled_out]
+    ruled_out = [f"Found {each.text}." for each in record.artefacts if each.is_ruled_out]
+    points = [_check(record), *cautions, *ruled_out, _findings(record)]
     points += [record.no_signal_text] if record.summary.without_signal else []
     if (strength := record.summary.strength) < 1:
         points.append(

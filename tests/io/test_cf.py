@@ -6,6 +6,7 @@ import pyproj
 import pytest
 import xarray as xr
 from inputs import DATA, NM, TRANSFORM, netcdf
+from marks import may_warn
 
 import hsidenoise
 from hsidenoise import HsiWarning
@@ -58,6 +59,7 @@ def test_a_name_is_looked_up_from_the_cubes_group_outwards(name, zone):
         ({"units": "degrees_east"}, {"units": "degrees_north"}),
         ({"standard_name": "projection_x_coordinate"}, {"standard_name": "projection_y_coordinate"}),
         ({"axis": "X"}, {"axis": "Y"}),
+        ({"long_name": "UTM easting"}, {"long_name": "y-coordinate in Cartesian system"}),
     ],
 )
 def test_axes_are_told_by_their_attributes_in_any_order(order, across, down):
@@ -67,6 +69,15 @@ def test_axes_are_told_by_their_attributes_in_any_order(order, across, down):
     assert np.array_equal(hsidenoise.read("a.nc").data, DATA)
     hsidenoise.write("b.tif", array)
     assert np.array_equal(hsidenoise.read("b.tif").data, DATA)
+
+
+def test_auxiliary_coordinates_tell_the_axes_and_the_position():
+    east, north = (grid()[axis][1:] for axis in "xy")
+    coords = {"e": ("i", *east), "n": ("j", *north), "crs": mapping(32633)}
+    array = xr.DataArray(DATA, coords, ("j", "i", "band"), "r", {"grid_mapping": "crs"})
+    array.transpose("band", "i", "j").to_netcdf("a.nc")
+    cube = hsidenoise.read("a.nc")
+    assert np.array_equal(cube.data, DATA) and cube.meta.transform == TRANSFORM
 
 
 def transverse_mercator(false_easting):
@@ -104,6 +115,19 @@ def test_the_inputs_actual_range_is_not_passed_on(output):
     with netCDF4.Dataset(output) as file:
         assert "actual_range" not in file["r"].ncattrs()
     assert "actual_range" not in hsidenoise.denoise(xr.load_dataset("a.nc").r, model="mnf").attrs
+
+
+def test_a_unit_in_the_long_name_counts():
+    others = {"wavelength": (("band",), 1e7 / np.array(NM), {"long_name": "wavenumber (cm-1)"})}
+    assert hsidenoise.read(netcdf(others=others)).meta.wavelengths_nm == pytest.approx(NM)
+
+
+@may_warn("has wavelengths of its own")
+def test_old_wavelengths_that_stay_in_a_copy_are_named():
+    path = netcdf(others={"wavelength": (("band",), NM, {})})
+    with pytest.warns(HsiWarning, match="still find the input's wavelengths"):
+        hsidenoise.denoise_file(path, "o.nc", model="mnf", wavelengths=np.add(NM, 3))
+    assert hsidenoise.read("o.nc").meta.wavelengths[0] == 403
 
 
 def test_the_unit_of_the_cubes_values_is_not_that_of_its_wavelengths():

@@ -88,6 +88,20 @@ def test_a_stack_along_one_axis_is_a_cube(kind, axes):
     assert np.array_equal(hsidenoise.read("a.tif").data, DATA)
 
 
+def test_several_series_are_refused():
+    with tifffile.TiffWriter("a.tif") as file:
+        file.write(PAGES), file.write(PAGES)
+    with pytest.raises(HsiError, match="hyperstack of 2 series"):
+        hsidenoise.read("a.tif")
+
+
+def test_imagejs_signed_values_keep_their_offset():
+    tifffile.imwrite("a.tif", PAGES, imagej=True, metadata={"axes": "ZYX", "cf": 0, "c0": -32768.0, "c1": 1})
+    hsidenoise.denoise_file("a.tif", "o.tif", model="mnf")
+    with rasterio.open("o.tif") as file:
+        assert file.offsets == (-32768,) * 12
+
+
 CENTRES = (475, 560, 668, 840, 717)
 
 
@@ -134,6 +148,41 @@ def test_a_capture_that_lacks_a_band_is_named():
     Path("in/IMG_0002_5.tif").unlink()
     with pytest.warns(HsiWarning, match="lack bands: IMG_0002"):
         hsidenoise.denoise_folder("in", "out", model="mnf")
+
+
+@may_warn("is read as 2 captures")
+@pytest.mark.parametrize(
+    ("name", "bands", "stem"),
+    [
+        ("DJI_00{0}{1}.TIF", "12345", "DJI_002"),
+        ("IMG_170616_000{0}_{1}.TIF", ("GRE", "RED", "REG", "NIR"), "IMG_170616_0002"),
+        ("band{1}_plot_{0}.tif", "1234", "plot_2"),
+        ("leaf{0}_{1}.tif", (950, 975, 1000, 1025), "leaf2"),
+        ("T3{0}UUU_B{1}.tif", ("07", "08", "8A", "09"), "T32UUU"),
+    ],
+)
+def test_other_makers_names_for_captures_and_bands(name, bands, stem):
+    Path("in").mkdir()
+    for capture, band in np.ndindex(2, len(bands)):
+        raster(f"in/{name.format(capture + 1, bands[band])}", DATA[..., [6 * capture + band]])
+    hsidenoise.denoise_folder("in", "out", model="mnf")
+    expected = hsidenoise.denoise(DATA[..., 6 : 6 + len(bands)], model="mnf")
+    assert np.array_equal(hsidenoise.read(f"out/{stem}.tif").data, expected)
+
+
+def test_frames_that_count_with_all_digits_are_one_series():
+    Path("in").mkdir()
+    for band in range(12):
+        raster(f"in/DJI_{band + 1:04}.tif", DATA[..., [band]])
+    with pytest.warns(HsiWarning, match="is read as 12 bands"):
+        assert np.array_equal(hsidenoise.read("in").data, DATA)
+
+
+@may_warn("without these tags")
+def test_the_command_takes_one_capture(cli):
+    fly("in")
+    assert "24×20×5" in cli("denoise in/IMG_0002_*.tif o.tif --model mnf").out
+    assert "no image is named like" in cli("denoise in/IMG_0003_*.tif p.tif", code=1).err
 
 
 def test_numbered_cubes_are_no_flight():

@@ -29,6 +29,7 @@ VALUES = tuple(500.0 + 25 * np.arange(12))
         (500, "Unknown", 500),
         (500, "m/z", None),
         (500, "ppm", None),
+        (500, "Raman shift (cm-1)", None),
         (-500, "cm-1", None),
     ],
 )

@@ -45,6 +45,7 @@ def error(**options):
         (";Exposure (ms) = 6.99", ";Exposure (ms) = 3.495"),
         ("integration time = 20 ms", "Exposure_Time (µs) = 10000"),
         ("tint = {20}", "exposure = 0.01 s"),
+        ("camera exposure time (seconds) = 0.02", "description = {RAW SR-2, Integration time: 10 ms}"),
         ("description = {\nFrameperiod = 30000\nIntegration time = 20000}", "tint = 10"),
         (f"senop integration time = {{{', '.join(['20.0'] * 12)}}}", "tint = 10"),
     ],
@@ -214,8 +215,10 @@ def test_a_cameras_whole_folder(cli):
     assert {name for name, content in files("out").items() if content} == {"a/capture/s.tif", "results/s.tif"}
 
 
-def test_radiance_is_not_scaled_for_its_exposure_again():
-    unit = "data units = W m-2 sr-1 nm-1"
+@pytest.mark.parametrize(
+    "unit", ["data units = W m-2 sr-1 nm-1", "description = {Radiance, uW/cm^2/sr/nm}", "units = counts/ms"]
+)
+def test_radiance_is_not_scaled_for_its_exposure_again(unit):
     specim(capture=f"tint = 20\n{unit}", white=f"tint = 10\n{unit}")
     assert rms(error()) < SIGMA
 
@@ -237,6 +240,22 @@ def test_a_saturated_white_is_named_whatever_its_ceiling(ceiling):
     calibrate(0.97)
     with pytest.warns(HsiWarning, match=f"saturated at {ceiling} in bands .*11"):
         calibrate(1.3)
+
+
+def test_a_saturated_white_is_named_after_its_dark_was_subtracted():
+    rng = np.random.default_rng(0)
+    white = rng.normal(DARK + 1.8 * GAIN, 15, (25, 40, 12)).round().clip(0, 4095) - DARK.round()
+    with pytest.warns(HsiWarning, match="saturated in bands .*11"):
+        hsidenoise.denoise(rng.normal(GAIN * CLEAN, 15), white=white.astype("uint16"), model="mnf")
+
+
+def test_a_mosaic_takes_the_dark_of_one_oblong_tile():
+    rng, clean = np.random.default_rng(0), 2000 * scene(48, 20, 12)
+    dark = rng.normal(300, 60, (16, 20, 1)) * np.ones(12)
+    with pytest.warns(HsiWarning, match="mosaic of 3 tiles"):
+        assert (
+            rms(hsidenoise.denoise(rng.normal(clean + np.tile(dark, (3, 1, 1)), 15), dark=dark) - clean) < 15
+        )
 
 
 @pytest.mark.parametrize("tiles", [(1, 3), (2, 2), (3, 1)])

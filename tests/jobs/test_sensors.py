@@ -188,7 +188,11 @@ def write(name, values, tint=10, first=400):
 
 
 @may_warn(
-    "not scenes of their own", "not fit", "removed shared", "references are copied", "references beside it"
+    "not scenes of their own",
+    "not (fit|match)",
+    "removed shared",
+    "references are copied",
+    "references beside it",
 )
 def test_a_campaign_on_the_command_line(cli):
     for number, capture in enumerate(CAPTURES[:2]):
@@ -207,7 +211,7 @@ def test_a_campaign_on_the_command_line(cli):
         first, _, long, other = json.loads((done := cli(line, code=1)).out)
         assert (first["verdict"], long["reason_codes"][-1]) == ("passed", "sensor_misfit")
         assert "405 nm where raw/camera.nc has one at 400 nm" in other["error"].replace("\\", "/")
-    assert first["tiles"] == 0 and "may not fit" in done.err
+    assert first["tiles"] == 0 and "may not match" in done.err
 
     saved["gain"][3, 3] = 1.1
     saved.transpose("band", ...).to_netcdf("edited.nc")

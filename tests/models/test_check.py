@@ -101,7 +101,7 @@ def test_the_gain_is_in_the_summary_and_the_reports_or_else_none(cli):
     report = json.loads(Path("r.json").read_text())
     gains = [band["gain_db"] for band in report["bands"]]
     assert gains.pop(3) is None and report["mean_gain_db"] == pytest.approx(np.mean(gains))
-    assert f"estimated gain {np.mean(gains):.1f} dB" in said
+    assert f"estimated PSNR gain {np.mean(gains):.1f} dB" in said
     assert next(csv.reader(Path("r.csv").read_text().splitlines()))[-2:] == ["run", "gain_db"]
     assert run(degrade(CLEAN[:24, :24], 0.1), model="tnn").summary.gain_db is None
 

@@ -11,9 +11,9 @@ from hsidenoise.errors import HsiError, UsageError, warn
 from hsidenoise.wording import option, shape_text
 
 _WORDS = {
-    "y": "y r h row rows line lines height downtrack alongtrack lat latitude northing ydim"
+    "y": "y r h row rows line lines height downtrack alongtrack lat latitude north northing ydim yc"
     " scans number_of_lines",
-    "x": "x c w col cols column columns sample samples width crosstrack lon longitude easting xdim"
+    "x": "x c w col cols column columns sample samples width crosstrack lon longitude east easting xdim xc"
     " pixels_per_line",
     "b": "b z band bands channel channels wavelength wavelengths wl wvl lambda spectral wavelength_3d",
 }

@@ -8,7 +8,12 @@ import numpy as np
 from hsidenoise.cube import Array, Transform
 from hsidenoise.io.arrays.attributes import Attributes
 from hsidenoise.io.crs import parse_crs
+from hsidenoise.io.text import unit_of_column
 from hsidenoise.units import metres_in
+
+_AXIS_KEYS = ("axis", "_CoordinateAxisType")
+_AXES = dict.fromkeys(("x", "geox", "lon", "longitude", "easting"), "x")
+_AXES |= dict.fromkeys(("y", "geoy", "lat", "latitude", "northing"), "y")
 
 
 class Quantity:
@@ -19,7 +24,10 @@ class Quantity:
 
     @property
     def unit(self) -> str | None:
-        return self.own.text("units", "unit")
+        """Without `units`, its names may say it, as in "wavenumber (cm-1)"."""
+        names = filter(None, map(self.own.text, ("long_name", "standard_name")))
+        named = (unit_of_column(each, "") for each in names)
+        return self.own.text("units", "unit") or next(filter(None, named), None)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return self[()]
@@ -37,12 +45,13 @@ class Quantity:
 def horizontal_axis(own: Attributes) -> str | None:
     """ "x" or "y", if a coordinate variable's attributes say so (sections 4.1 to 4.4)."""
     name, unit = ((own.text(key) or "").strip().lower() for key in ("standard_name", "units"))
-    said = (own.text("axis", "_CoordinateAxisType") or "").strip().lower()
+    said, title = ((own.text(*keys) or "").strip().lower() for keys in (_AXIS_KEYS, ["long_name"]))
     for axis, angle, side in (("x", "longitude", "e(ast)?"), ("y", "latitude", "n(orth)?")):
         is_named = re.fullmatch(f"projection_{axis}_(angular_)?coordinate|(grid_)?{angle}", name)
         if is_named or re.fullmatch(f"degrees?_?{side}", unit):
             return axis
-    return {"x": "x", "geox": "x", "lon": "x", "y": "y", "geoy": "y", "lat": "y"}.get(said)
+    words = [said, *re.findall("[a-z]+", title)[:2]]
+    return next((_AXES[word] for word in words if word in _AXES), None)
 
 
 def mapping_name(text: str, coordinates: set[str]) -> str | None:

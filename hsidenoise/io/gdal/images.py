@@ -3,13 +3,14 @@
 import itertools
 import re
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from hsidenoise.errors import HsiError, muted, warn
 from hsidenoise.io.base import Format, Reader, Selection
-from hsidenoise.io.flights import captures_among, images_of, is_capture
+from hsidenoise.io.flights import band_number, captures_among, has_named_bands, images_of, is_capture
 from hsidenoise.io.gdal.raster import Plane, StackReader, check_aux
 from hsidenoise.io.products import is_companion
 from hsidenoise.io.side import TIFF_SUFFIXES
@@ -51,9 +52,13 @@ def _series(folder: Path, images: list[Path]) -> dict[Path, Plane]:
     return found[0]
 
 
-def _in_order(folder: Path, paths: list[Path]) -> list[Path]:
+def _numbers(paths: list[Path]) -> Sequence[float]:
+    """The first number in which the names differ."""
     fields = zip(*([float(each) for each in _NUMBER.findall(path.name)] for path in paths), strict=True)
-    numbers = next((field for field in fields if len(set(field)) > 1), (0.0,) * len(paths))
+    return next((field for field in fields if len(set(field)) > 1), (0.0,) * len(paths))
+
+
+def _in_order(folder: Path, paths: list[Path], numbers: Sequence[float]) -> list[Path]:
     ordered = sorted(zip(numbers, paths, strict=True))
     pairs = list(itertools.pairwise(ordered))
     for (number, path), (following, other) in pairs:
@@ -62,7 +67,7 @@ def _in_order(folder: Path, paths: list[Path]) -> list[Path]:
                 f"{folder}: {path.name} and {other.name} both have the number {number:g}, "
                 "so the bands' order is not clear. Keep one file a band, of one scene, in it."
             )
-    gaps = [path.name for (number, path), (following, _) in pairs if following - number != 1]
+    gaps = [path.name for (number, path), (following, _) in pairs if following - number > 1]
     if gaps and len(gaps) < len(pairs) / 2:
         warn(f"{folder}: the numbers skip after {listed(gaps)}. Check that no band is missing.")
     return [path for _, path in ordered]
@@ -91,14 +96,15 @@ def _stacked(name: Path, series: dict[Path, Plane], paths: list[Path]) -> Reader
 def _open_capture(capture: Path) -> Reader:
     """Some cameras add a thermal or a panchromatic image, which has another size than the bands."""
     if not (planes := {path: _plane(path) for path in images_of(capture)}):
-        raise HsiError(f"no image is named like {capture}, with a band's number for the *. Check the name.")
+        raise HsiError(f"no image is named like {capture}, with a band for the *. Check the name.")
     kinds = {path: (plane.shape, plane.dtype, plane.count) for path, plane in planes.items()}
     usual = Counter(kinds.values()).most_common(1)[0][0]
     if usual[2] > 1:
         raise HsiError(f"the files {capture} have {usual[2]} bands each. Give their folder, or one of them.")
     if others := [path.name for path, kind in kinds.items() if kind != usual]:
         warn(f"{capture}: left out, being of another size or type than the bands: {listed(others)}.")
-    return _stacked(capture, planes, _in_order(capture, [path for path in planes if kinds[path] == usual]))
+    bands = [path for path in planes if kinds[path] == usual]
+    return _stacked(capture, planes, _in_order(capture, bands, list(map(band_number, bands))))
 
 
 def _open(folder: Path, selection: Selection) -> Reader:
@@ -110,8 +116,10 @@ def _open(folder: Path, selection: Selection) -> Reader:
             f"{folder} holds {len(captures)} captures with an image for each band. {_FOR_CUBES} "
             f'To name one, give a path such as "{next(iter(captures))}".'
         )
+    if captures and has_named_bands(*captures.values()):
+        return _open_capture(*captures)
     series = _series(folder, [path for path in images if not is_companion(path)])
-    paths = _in_order(folder, list(series))
+    paths = _in_order(folder, list(series), _numbers(list(series)))
     reader = _stacked(folder, series, paths)
     others = [path.name for path in images if path not in series]
     taken = f"{folder} is read as {len(paths)} bands, from {paths[0].name} to {paths[-1].name} by number."

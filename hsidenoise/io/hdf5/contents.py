@@ -12,7 +12,7 @@ import numpy as np
 
 from hsidenoise.cube import Array
 from hsidenoise.errors import HsiError
-from hsidenoise.io.arrays import Attributes, text_of
+from hsidenoise.io.arrays import Attributes, horizontal_axis, text_of
 
 MAX_DEPTH = 100  # of groups; products have under ten levels, and the time to walk them grows with its square
 
@@ -155,6 +155,15 @@ class Contents:
         return alike[0] if len(alike) == 1 else None
 
     def coordinates(self, cube: str, axis: int) -> Variable | None:
-        found = self.variables.get(self.variables[cube].dimensions[axis])
+        """Its coordinate variable, or else an auxiliary one for x or y along that axis alone (section 5)."""
+        dimension, listed = (
+            self.variables[cube].dimensions[axis],
+            self.variables[cube].own.text("coordinates"),
+        )
+        found = self.variables.get(dimension)
+        if dimension and (not found or found.is_placeholder):
+            auxiliary = filter(None, (self.resolve(each, cube) for each in (listed or "").split()))
+            along = (each for each in auxiliary if list(each.dimensions) == [dimension])
+            found = next((each for each in along if horizontal_axis(each.own)), None)
         fits = found and found.shape == (self.variables[cube].shape[axis],) and found.dtype.kind in "iuf"
         return found if found and fits and not found.is_placeholder else None

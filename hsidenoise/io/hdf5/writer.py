@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from hsidenoise.cube import Array, Metadata, Window, native_of
-from hsidenoise.errors import muted
+from hsidenoise.errors import muted, warn
 from hsidenoise.io import stored
 from hsidenoise.io.arrays import Placement, text_of, with_record
 from hsidenoise.io.base import Blueprint, Writer
@@ -60,6 +60,20 @@ class Hdf5Writer(DatasetWriter):
                 dataset, changed_attributes(self.replaced.get(part.name), self.plan, first_band, stored_type)
             )
             first_band += part.shape[2]
+        if not is_new:
+            self._warn_of_old_wavelengths(file)
+
+    def _read_back(self, file: h5py.File) -> Metadata:
+        with muted():
+            return read_metadata(Contents.of(file), self.parts, self.plan.name, is_netcdf=self.is_netcdf)
+
+    def _warn_of_old_wavelengths(self, file: h5py.File) -> None:
+        old, new = self._read_back(file).wavelengths_nm, self.plan.meta.wavelengths_nm
+        if old and new and len(old) == len(new) and not np.allclose(old, new, rtol=1e-6):
+            warn(
+                f"{self.plan.name} is a copy of its input, so other programs will still find the input's "
+                "wavelengths in it. Write another format to give them the new ones."
+            )
 
     @property
     def is_netcdf(self) -> bool:
@@ -67,12 +81,9 @@ class Hdf5Writer(DatasetWriter):
 
     def record(self, file: h5py.File) -> None:
         meta = self.plan.meta
-
-        def read_back() -> Metadata:
-            return read_metadata(Contents.of(file), self.parts, self.plan.name, is_netcdf=self.is_netcdf)
-
         with muted():
-            records, plain = stored.loads(text_of(file.attrs.get(stored.NAME)), self.plan.name), read_back()
+            records = stored.loads(text_of(file.attrs.get(stored.NAME)), self.plan.name)
+            plain = self._read_back(file)
             if meta.wavelengths and not plain.wavelengths and self.plan.shape[2] <= MAX_ATTRIBUTE_BANDS:
                 lists = {
                     "wavelengths": meta.wavelengths,
@@ -80,7 +91,7 @@ class Hdf5Writer(DatasetWriter):
                     "fwhm": meta.fwhm,
                 }
                 _set(self.datasets[0], {key: value for key, value in lists.items() if value})
-                plain = read_back()
+                plain = self._read_back(file)
         file.attrs[stored.NAME] = with_record(records, self.parts[0], self.plan, plain)
 
 

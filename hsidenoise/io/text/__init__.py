@@ -2,7 +2,14 @@
 
 from hsidenoise.io.text.encoding import decode
 from hsidenoise.io.text.lists import numbers, with_decimal_points
-from hsidenoise.io.text.names import MIN_NANOMETRES, names_fwhm, names_wavelengths, unit_in, wavelengths_in
+from hsidenoise.io.text.names import (
+    MIN_NANOMETRES,
+    names_fwhm,
+    names_wavelengths,
+    unit_in,
+    unit_of_column,
+    wavelengths_in,
+)
 from hsidenoise.io.text.spectrum import MAX_REFLECTANCE, read_reflectance
 from hsidenoise.io.text.wavelengths import read_wavelengths
 
@@ -16,6 +23,7 @@ __all__ = [
     "read_reflectance",
     "read_wavelengths",
     "unit_in",
+    "unit_of_column",
     "wavelengths_in",
     "with_decimal_points",
 ]

@@ -71,8 +71,8 @@ def _exposure_factor(white: Reader, capture: Reader, *, shares_dark: bool) -> tu
         return np.ones(1), ""
     amount = " to ".join(dict.fromkeys(f"{each:.4g}" for each in (ratio.min(), ratio.max())))
     advice = (
-        f" The capture's dark serves for both; pass {option('white_dark')} if the white has its own."
-        * shares_dark
+        " The capture's dark reference is also subtracted from the white. If you have a dark reference at "
+        f"the white's exposure, pass {option('white_dark')}." * shares_dark
     )
     warn(f"{text}, so the reflectance is multiplied by {amount}.{advice}")
     return ratio, amount

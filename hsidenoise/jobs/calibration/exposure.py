@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from textwrap import shorten
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,21 @@ from hsidenoise.cube import PerBand, keys_of
 from hsidenoise.io import Reader
 
 _UNITS = {"s": 1e3, "sec": 1e3, "ms": 1.0, "msec": 1.0, "us": 1e-3, "usec": 1e-3, "µs": 1e-3, "μs": 1e-3}
+_UNITS |= {"seconds": 1e3, "milliseconds": 1.0, "microseconds": 1e-3}
 _UNIT = "|".join(_UNITS)
 # Specim's tint, Resonon's shutter, and the usual names. A digit numbers one of several detectors.
 _KEY = re.compile(
-    rf"(?:senop )?(tint|shutter|exposure|integration|exp(?= ?time)|int(?= ?time))(?: ?time)?"
+    r"(?:(?:senop|camera|sensor|detector) )?"
+    r"(tint|shutter|exposure|integration|exp(?= ?time)|int(?= ?time))(?: ?time)?"
     rf" ?(\d)? ?[(\[]?({_UNIT})?[)\]]?"
 )
 _VALUE = re.compile(rf"(\d*[.,]?\d+(?:e[-+]?\d+)?)\.? ?({_UNIT})?")
 _GAIN = re.compile(r"((analog|digital|sensor) )?gain( ?\(?db\)?)?")
 _BINNING = re.compile(r"((spatial|spectral|row|column|sample|band) )?binning ?\d?")
-_RADIANCE = re.compile(r"(?i)radiance|flick|(W|watts?)(?![a-z]).*(?<![a-z])(sr|ster|str)")
+_RADIANCE_UNIT = (
+    r"flicks?\b|((?-i:(?<![A-Z])W|\b[mun]w)|watts?)(?![a-z]).{0,24}(?<![a-z])(sr|ster|steradian|str)(?![a-z])"
+)
+_PER_TIME = rf"radiance|(/|per) ?({_UNIT})\b|{_RADIANCE_UNIT}"
 SAME = 1e-3  # a relative difference
 
 
@@ -43,7 +49,7 @@ def _detector_bands(keys: Mapping[str, str], detector: str | None, bands: int) -
 def _entries(cube: Reader) -> dict[str, str]:
     """With those in the description, where HySpex writes its settings, and its times in microseconds."""
     lines = re.findall(
-        r"(?m)(?:^|[,;])\s*([A-Za-z][^=\n,;]*?)\s*=\s*([^\n,;]*\S)", cube.meta.description or ""
+        r"(?m)(?:^|[,;])\s*([A-Za-z][^=:\n,;]*?)\s*[=:]\s*([^\n,;]*\S)", cube.meta.description or ""
     )
     described = {" ".join(key.lower().split()): text for key, text in lines}
     if "frameperiod" in described and described.get("integration time", "").replace(".", "").isdecimal():
@@ -53,8 +59,9 @@ def _entries(cube: Reader) -> dict[str, str]:
 
 def is_radiance(cube: Reader) -> bool:
     """Whether its exposure has been divided out, though its header may still state it."""
-    units = [text for key, text in _entries(cube).items() if re.search(r"\bunits?\b", key)]
-    return any(map(_RADIANCE.search, units))
+    units = [text for key, text in _entries(cube).items() if re.search(r"\bunits?\b|^z plot titles", key)]
+    in_description = re.search(_RADIANCE_UNIT, cube.meta.description or "", re.IGNORECASE)
+    return bool(in_description) or any(re.search(_PER_TIME, each, re.IGNORECASE) for each in units)
 
 
 def exposure_of(cube: Reader) -> Exposure | None:
@@ -81,7 +88,7 @@ def exposure_in(keys: Mapping[str, str], bands: int) -> Exposure | None:
         numbers = [float(each[1].replace(",", ".")) or np.nan if each else np.nan for each in values]
         part = _detector_bands(keys, named[2] if len(found) > 1 else None, len(times))
         times[part] = (np.broadcast_to(numbers, times.shape) * _UNITS.get(unit or "", 1))[part]
-    text = ", ".join(f"{named[0]} = {text[:20]}" for named, text in found)
+    text = ", ".join(f"{named[0]} = {shorten(text, 24, placeholder=' …')}" for named, text in found)
     return Exposure(times, "ms" if unit else found[0][0][1], text)
 
 

@@ -127,9 +127,10 @@ class Calibration:
         for kind, each in given.items():
             if each:
                 found[kind] = held.enter_context(_open(each, selection)) if isinstance(each, Path) else each
-        if (white := found.get("white")) and is_one_tile(white, capture):
+        tile = found.get("white") or found.get("dark")
+        if tile and is_one_tile(tile, capture, is_white="white" in found):
             found = {
-                kind: Repeated(each, capture.shape) if each.shape == white.shape else each
+                kind: Repeated(each, capture.shape) if each.shape == tile.shape else each
                 for kind, each in found.items()
             }
         for kind, reference in found.items():

@@ -16,6 +16,7 @@ CEILINGS = [2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)] + [65520, 65532]  #
 MAX_BINNED = 16
 MIN_OF_HIGHEST = 1 / 20  # a detector of 12 bits may stand beside one of 16; lower bands are unlit
 LONE_SHARE, MIN_PILE = 0.02, 3  # of the columns; those at a ceiling over those at the level below it
+MIN_NOISY_BANDS = 0.1  # the share that must have noise, for its absence in others to mean clipping
 SAMPLE_ROWS = 8  # of a frame, for what its bands are like
 MIN_PANEL_SHARE = 0.9  # of the lines; with fewer, the panel's place is named
 
@@ -60,8 +61,10 @@ def _warn_of_saturation(white: Level, name: str) -> None:
     rows = sample_rows(white.reference.shape, is_frame=white.is_frame)
     stored = np.hstack(list(map(white.stored, rows)))[0]
     (tops, is_piled), highest = _piles(stored), np.fmax.reduce(median(stored))
+    # Noise under one count is mostly rounded away, so that values pile up without any clipping.
+    is_noisy = white.noise > np.abs(white.gain) * (white.reference.dtype.kind != "f")
     has_noise = np.isnan(tops).any() and (
-        white.noise.any() or white.is_frame or white.reference.shape[0] < MIN_LINES
+        is_noisy.any() or white.is_frame or white.reference.shape[0] < MIN_LINES
     )
     ceilings = [
         top
@@ -69,10 +72,12 @@ def _warn_of_saturation(white: Level, name: str) -> None:
         if (_is_usual_ceiling(top) and (top >= highest or has_noise))
         or (has_noise and (is_piled & (tops == top)).sum() > 1)
     ]
-    if ceilings:
+    # Once a dark has been subtracted, each element has its own ceiling, but no noise there.
+    is_clipped = (white.noise == 0) & (median(stored) > highest / 2) & (is_noisy.mean() > MIN_NOISY_BANDS)
+    if (saturated := np.isin(tops, ceilings) if ceilings else is_clipped).any():
+        level = f" at {' and '.join(f'{each:g}' for each in ceilings)}" if ceilings else ""
         warn(
-            f"{name} is saturated at {' and '.join(f'{each:g}' for each in ceilings)} in "
-            f"{bands_text(np.flatnonzero(np.isin(tops, ceilings)).tolist())}, so the "
+            f"{name} is saturated{level} in {bands_text(np.flatnonzero(saturated).tolist())}, so the "
             "reflectance there is too high. Record it with a shorter exposure."
         )
 

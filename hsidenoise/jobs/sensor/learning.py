@@ -237,8 +237,8 @@ def learn_sensor(
         count, lines = count + len(lengths), lines + sum(lengths)
     if count == 1:
         warn(
-            "one short capture cannot tell a column's gain from a line in the scene. "
-            "Give several that show other things."
+            "with one short capture, along-track features of the scene can be mistaken for column gains. "
+            "Give three or more captures of different scenes."
         )
 
     pixels = max(SPECTRA_VALUES // len(blank.read_noise), 4 * len(blank.read_noise)) // count

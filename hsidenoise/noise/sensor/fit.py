@@ -46,10 +46,7 @@ def pattern_misfit(raw: CubeArray, corrected: CubeArray, usable: CubeMask, sigma
     for observed, expected in ((np.diff(seen), np.diff(seen - left)), (seen, seen - left)):
         strength, error = _strength(observed, expected)
         if abs(strength - 1) > MAX_PATTERN_ERROR + EVIDENCE * error:
-            return (
-                f"its pattern of offsets and gains appears in the capture at {max(strength, 0):.0%} of "
-                "its strength"
-            )
+            return f"the capture shows {max(strength, 0):.0%} of its fixed pattern of offsets and gains"
     before, after = (np.square(each).mean(1) for each in (seen, left))
     is_made = (after > MIN_OVER_USUAL * np.median(after)) & (after > MIN_OVER_BEFORE * before)
     # A stripe has a step on either side.

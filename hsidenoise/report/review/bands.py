@@ -21,7 +21,7 @@ MAX_FLAGGED = 6  # bands that are shown before any evenly spaced ones
 # A chart's caption, its axis, a factor on its values, and each of its fields with a label.
 _CHARTS = (
     ("Signal share of the removed variance", "% of its variance", 100, {"scene_in_residual": "signal"}),
-    ("Estimated gain", "dB", 1, {"gain_db": "gain"}),
+    ("Estimated PSNR gain", "dB", 1, {"gain_db": "gain"}),
     (
         "Noise in the input",
         "standard deviation (stored units)",
@@ -41,7 +41,7 @@ _CHARTS = (
     ("Spikes in the input", "count", 1, {"spikes": "spikes"}),
 )
 _COLUMNS = {
-    "gain_db": ("Gain (dB)", ".1f"),
+    "gain_db": ("PSNR gain (dB)", ".1f"),
     "wavelength_nm": ("nm", ".1f"),
     "scene_in_residual": ("Signal in removed", ".1%"),
     "noise": ("Noise", ".4g"),

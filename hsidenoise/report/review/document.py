@@ -73,7 +73,7 @@ def _run(record: RunRecord, source: Reader, result: Reader) -> str:
         **(
             {}
             if record.summary.mean_gain_db is None
-            else {"mean gain": f"about {record.summary.mean_gain_db:.1f} dB"}
+            else {"estimated PSNR gain": f"about {record.summary.mean_gain_db:.1f} dB"}
         ),
         f"bands {record.fate_of_skipped}": record.skipped_in_words or "none",
         **({"gaps filled": counted(record.filled, "value")} if record.filled else {}),

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def _sizes(text: str, width: int, height: int) -> tuple[str, dict[str, int]]:
             {width, height} & set(lengths) if width != height else [width] * min(lengths.count(width), 2)
         ):
             lengths.remove(edge)
-        return "tifffile", {f"along axis {n}": length for n, length in enumerate(lengths, 1)}
+        return "tifffile", {f"pages (axis {n})": length for n, length in enumerate(lengths, 1)}
     return "", {}
 
 
@@ -40,13 +41,15 @@ def _stated_images(dataset: Any, path: Path) -> tuple[str, int]:
     program, sizes = _sizes(dataset.tags().get(DESCRIPTION, ""), dataset.width, dataset.height)
     long, images = {key: n for key, n in sizes.items() if n > 1}, math.prod(sizes.values())
     pages = len(dataset.subdatasets)
+    if program == "tifffile" and images > 1 and dataset.count == 1 and pages > images and not pages % images:
+        long, images = {"series": pages // images} | long, pages
     # A program that has rearranged the pages may have kept the description.
     is_true = images == dataset.count * max(pages, 1) or _has_unlisted_images(dataset, path)
     if len(long) > 1 and is_true:
         axes = " by ".join(f"{n} {key}" for key, n in long.items())
         raise HsiError(
             f"{path} is a hyperstack of {axes}, as {program}'s description says, and not one cube. "
-            "Save each cube in a file of its own, as with Image > Duplicate in ImageJ."
+            "Save each cube in a file of its own."
         )
     return program, images
 
@@ -87,6 +90,17 @@ def _has_unlisted_images(dataset: Any, path: Path) -> bool:
     image_bytes = dataset.height * dataset.width * np.dtype(dataset.dtypes[0]).itemsize
     is_alone = dataset.count == 1 and not dataset.subdatasets
     return is_alone and path.stat().st_size >= 2 * image_bytes + len(dataset.tags().get(DESCRIPTION, ""))
+
+
+def with_imagej_calibration(meta: Metadata, text: str, bands: int) -> Metadata:
+    """ImageJ's straight line c0 + c1·value, by which it also stores signed 16-bit values as unsigned ones."""
+    found = dict(re.findall(r"(?m)^(cf|c0|c1)=(-?\d+\.?\d*(?:[eE][-+]?\d+)?)$", text))
+    if not text.startswith("ImageJ=") or len(found) < 3 or found["cf"] != "0" or meta.scales or meta.offsets:
+        return meta
+    offset, scale = float(found["c0"]), float(found["c1"])
+    return replace(
+        meta, scales=(scale,) * bands if scale != 1 else None, offsets=(offset,) * bands if offset else None
+    )
 
 
 def open_described(dataset: Any, path: Path) -> Reader | None:

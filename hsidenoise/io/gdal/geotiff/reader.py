@@ -8,7 +8,7 @@ from hsidenoise.errors import HsiError, warn
 from hsidenoise.io.arrays import parse_axes, simplest_axis
 from hsidenoise.io.base import Format, Reader, Selection, reading
 from hsidenoise.io.crs import gdal
-from hsidenoise.io.gdal.geotiff.description import open_described
+from hsidenoise.io.gdal.geotiff.description import open_described, with_imagej_calibration
 from hsidenoise.io.gdal.geotiff.writer import GeoTiffWriter
 from hsidenoise.io.gdal.raster import (
     DESCRIPTION,
@@ -69,8 +69,7 @@ def _stack(path: Path, pages: list[Plane], selection: Selection, is_array: bool)
     return reader
 
 
-def _open(path: Path, selection: Selection) -> Reader:
-    check_aux(path)
+def _open_values(path: Path, selection: Selection) -> Reader:
     with (
         gdal() as rasterio,
         reading(str(path), "TIFF"),
@@ -92,6 +91,19 @@ def _open(path: Path, selection: Selection) -> Reader:
             return _stack(path, bands, selection, is_array)
     with gdal() as rasterio:
         return RasterReader(path, rasterio.open(path.absolute(), driver="GTiff"), "geotiff", "TIFF")
+
+
+def _open(path: Path, selection: Selection) -> Reader:
+    check_aux(path)
+    with (
+        gdal() as rasterio,
+        reading(str(path), "TIFF"),
+        rasterio.open(path.absolute(), driver="GTiff") as first,
+    ):
+        description = first.tags().get(DESCRIPTION, "")
+    reader = _open_values(path, selection)
+    reader.meta = with_imagej_calibration(reader.meta, description, reader.shape[2])
+    return reader
 
 
 FORMAT = Format(_open, GeoTiffWriter, sidecars=(".aux.xml", ".ovr", ".msk"))
