@@ -120,7 +120,7 @@ def _by_band(rows: Sequence[BandNoise]) -> Iterator[Artefact]:
         if hit := [row for row in rows if _figure(row, field) >= least]:
             amount = sum(_figure(row, field) for row in hit) / (len(hit) if text else 1)
             words = text(amount) if text else counted(int(amount), kind.removesuffix("s"))
-            words += ", counted per band," if field in LINES and len(hit) > 1 else ""
+            words += " in total," if field in LINES and len(hit) > 1 else ""
             bands = tuple(row.band for row in hit)
             angle = {"striped_columns": 90.0, "striped_rows": 0.0}.get(field)
             yield Artefact(

@@ -164,7 +164,7 @@ def review_page(record: RunRecord, source: Reader, result: Reader, uncertainty: 
     opening = " ".join([f"{shape_text(summary.shape)} values, model {summary.model}.", *steps])
     top = [page.paragraph(opening), _verdict(record)]
     notes = [
-        "What was removed is the input less the result, and should look like noise: where it shows the "
+        "What was removed is the input minus the result, and should look like noise: where it shows the "
         "ground, the result has lost signal. Values are in stored units, and missing ones are lilac."
     ]
     if len(bands.live) < len(bands.held):
