@@ -14,24 +14,40 @@ RARELY = 1000  # collections of young objects for each full one
 RETRY_SECONDS = 0.05
 
 
-class _Interruption:
-    """Remembers Ctrl-C and SIGTERM, since libraries turn the exception into others, or print and drop it."""
+class _Tracked(KeyboardInterrupt):
+    """Tells its owner when it is discarded."""
 
-    happened = False
+    def __init__(self, owner: "_Interruption") -> None:
+        super().__init__()
+        self.owner = owner
+        owner.pending += 1
+
+    def __del__(self) -> None:
+        self.owner.on_discarded()
+
+
+class _Interruption:
+    """Remembers Ctrl-C and SIGTERM, since libraries turn the exception into others, or drop it."""
+
+    def __init__(self, *, retries: bool) -> None:
+        self.retries, self.happened, self.pending = retries, False, 0
 
     def raise_it(self, number: int, frame: FrameType | None) -> None:
         self.happened = True
-        raise KeyboardInterrupt
+        raise _Tracked(self) if self.retries else KeyboardInterrupt
 
-    def on_dropped(self, dropped: "sys.UnraisableHookArgs") -> None:
-        """Python cannot raise out of a destructor or a callback from C, so it tries again a moment later."""
-        if isinstance(dropped.exc_value, KeyboardInterrupt):
+    def on_discarded(self) -> None:
+        """A destructor, or a bare `except` as in Cython's imports, drops it. So it is raised again."""
+        self.pending -= 1
+        if self.retries and not self.pending:
             import threading
 
             retry = threading.Timer(RETRY_SECONDS, _thread.interrupt_main, [signal.SIGTERM])
             retry.daemon = True
             retry.start()
-        elif not self.happened:
+
+    def on_dropped(self, dropped: "sys.UnraisableHookArgs") -> None:
+        if not self.happened:
             sys.__unraisablehook__(dropped)
 
     def on_printed(self, kind: type[BaseException], error: BaseException, trace: object) -> None:
@@ -72,7 +88,7 @@ def _run_command(arguments: Sequence[str] | None, interruption: _Interruption) -
 
 def main(arguments: Sequence[str] | None = None, *, is_whole_process: bool = False) -> int:
     """Run a command line, and return its exit code."""
-    interruption = _Interruption()
+    interruption = _Interruption(retries=is_whole_process)
     # A shell has a background job ignore Ctrl-C, and that stays so.
     numbers = [signal.SIGTERM, *[signal.SIGINT] * (signal.getsignal(signal.SIGINT) != signal.SIG_IGN)]
     afterwards = {each: signal.SIG_IGN if is_whole_process else signal.getsignal(each) for each in numbers}
@@ -84,6 +100,7 @@ def main(arguments: Sequence[str] | None = None, *, is_whole_process: bool = Fal
                 signal.signal(each, interruption.raise_it)
             code = _run_command(arguments, interruption)
         finally:
+            interruption.retries = False
             for each, handler in afterwards.items():
                 signal.signal(each, handler)
     except BaseException:

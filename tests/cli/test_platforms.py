@@ -35,6 +35,9 @@ class Destructor:
 def converted():
     try: interrupt()
     except KeyboardInterrupt: raise ImportError("could not load") from None
+def swallowed():
+    try: interrupt()
+    except: pass
 def hook(event, arguments):
     if event == "import" and arguments[0] == "{module}" and not os.path.exists("variables"):
         open("variables", "w").write(os.environ.get("VECLIB_MAXIMUM_THREADS", ""))
@@ -44,7 +47,8 @@ sys.addaudithook(hook)
 
 
 @pytest.mark.parametrize(
-    ("module", "action"), [("typer", "interrupt"), ("numpy", "converted"), ("numpy", "Destructor")]
+    ("module", "action"),
+    [("typer", "interrupt"), ("numpy", "converted"), ("numpy", "Destructor"), ("numpy", "swallowed")],
 )
 def test_ctrl_c_during_an_import_prints_no_traceback(pair, module, action):
     Path("sitecustomize.py").write_text(AT_IMPORT.format(module=module, action=action))
