@@ -21,7 +21,7 @@ _ASK_FOR_A_PAGE = "add --report FILE.html to see what was removed"
 
 def summary_line(target: Path, record: "RunRecord") -> str:
     from hsidenoise.pipeline import checked_shares, skipped_text
-    from hsidenoise.report.verdict import percent
+    from hsidenoise.report import percent
 
     summary = record.summary
     parts = [shape_text(summary.shape), summary.model]

@@ -3,6 +3,7 @@
 A capture has no file of its own, so a path with a * for the band, such as IMG_0012_*.tif, stands for it.
 """
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -31,7 +32,7 @@ def _band(path: Path) -> str:
 
 
 def band_number(image: Path) -> float:
-    """Of one of a capture's images."""
+    """The number by which an image is ordered among its capture's bands."""
     return _NAMED_OR_8A.get(_band(image)) or float(_band(image))
 
 
@@ -57,7 +58,8 @@ def _by_capture(paths: Iterable[Path]) -> dict[Path, list[Path]]:
 
 def images_of(capture: Path) -> list[Path]:
     start = capture.name.partition("*")[0]
-    alike = (path for path in capture.parent.iterdir() if path.name.startswith(start))
+    # A flight has thousands of files, and this runs for each capture, so few of them become paths.
+    alike = (capture.with_name(name) for name in os.listdir(capture.parent) if name.startswith(start))
     return sorted(_by_capture(alike).get(capture, []))
 
 

@@ -35,7 +35,7 @@ def _by_name(paths: list[Path]) -> dict[Path, tuple[str, list[Path]]]:
 
 
 def _captures(folder: Path, paths: list[Path]) -> dict[Path, list[Path]]:
-    """Those of a drone's flight, with the images of each."""
+    """The captures of a drone's flight, with the images of each."""
     found = {name: images for name, images in captures_among(paths).items() if holds_band_images(name)}
     if found:
         most, example = max(map(len, found.values())), next(iter(found)).name

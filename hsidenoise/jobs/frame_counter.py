@@ -36,7 +36,7 @@ class _WithCounter(Wrapper):
 
 
 def counter_bands(raw: Reader, part: Window) -> BandMask | None:
-    """Those in which the first column counts up, and the second does not."""
+    """The bands in which the first column counts up, and the second does not."""
     rows = slice(part[0].start, min(part[0].stop, part[0].start + LINES))
     if part[1].start or rows.stop - rows.start < MIN_LINES or raw.shape[1] < 2:
         return None

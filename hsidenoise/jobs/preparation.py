@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hsidenoise.cube import Array, Spectra, Window, extent, whole
-from hsidenoise.errors import HsiError, muted, warn
+from hsidenoise.errors import HsiError, warn
 from hsidenoise.io import Reader, Wrapper, check_mask, cropped, open_mask, placed, windows
 from hsidenoise.jobs.calibration import dark_start
 from hsidenoise.jobs.frame_counter import counter_bands, with_counter
@@ -86,7 +86,7 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
     selection, calibration, mask = request.selection, request.calibration, request.mask
     dark_from = dark_start(raw)
     calibration = calibration.for_capture(path, has_dark_lines=bool(dark_from)) if path else calibration
-    if calibration.is_asked:  # after which the counts could no longer be recognised
+    if calibration.is_asked:  # wrapped counts cannot be recognised once they are calibrated
         exclude_wrapped_counts(raw, _sample_of(raw, placed(raw, selection.window)), "becomes NaN")
     source, said, notes = calibration.apply(raw, dark_from, selection, held)
     words, steps = list(said), {"calibration": "; ".join(notes)} if notes else {}
@@ -120,18 +120,14 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
         check_mask(mask, raw)
     if mask or dark_from:
         source = _Excluding(source, mask, dark_from)
-    window, masked = selection.window, source
-    if (counter := counter_bands(raw, placed(raw, window))) is not None:
-        source = with_counter(source, counter, is_calibrated=calibration.is_asked)
-    source = cropped(source, window)
+    source = cropped(source, window := selection.window)
     if window:
         words.append(f"window={window_text(window, ':')}")
         steps["window"] = "rows {}, columns {}".format(*window_text(window).split(","))
     if dark_from:
         steps["dark lines"] = f"from line {dark_from + 1} on, left as they are"
     if mask or dark_from:
-        with muted():  # of what a window loses, which has been said
-            count, checksum = _excluded_pixels(cropped(masked, window))
+        count, checksum = _excluded_pixels(source)
         pixels, cause = (
             source.shape[0] * source.shape[1],
             f"{mask.name} is non-zero in" if mask else "the shutter was closed in",
@@ -146,6 +142,8 @@ def prepare(request: Request, raw: Reader, path: Path | None, held: ExitStack) -
         if mask:
             words.append(f"mask={checksum:08x}")
             steps["mask"] = f"{mask.name}; {count / pixels:.1%} of the pixels are left as they are"
+    if (counter := counter_bands(raw, placed(raw, window))) is not None:
+        source = with_counter(source, counter, is_calibrated=calibration.is_asked)
     if request.drop_bands:
         words.append("drop_bands=true")
     settings = replace(settings, bands=settings.bands.resolved(source))

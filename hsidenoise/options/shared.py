@@ -23,8 +23,7 @@ class SharedOptions(TypedDict, total=False):
         bool,
         switch(
             "Run a tensor model with its fixed default parameters, whatever the noise. "
-            "The bands are then not "
-            "scaled to equal noise, and dead lines are treated as sparse noise.",
+            "The bands are then not scaled to equal noise, and dead lines are treated as sparse noise.",
             PARAMETERS,
         ),
     ]

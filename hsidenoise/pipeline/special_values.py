@@ -1,6 +1,6 @@
 """Special values that the file does not declare: fill values and saturation flags.
 
-One is a cube's highest or lowest value, with a gap between it and all measurements. Several may lie side
+Such a value is a cube's highest or lowest, with a gap between it and all measurements. Several may lie side
 by side, as ISIS's five special pixel values do. Impulses and stuck detector elements may stand apart too,
 but lie scattered or along lines, where flags mark areas and runs of bands.
 """

@@ -9,6 +9,7 @@ from hsidenoise.report.profiles import profile_chart
 from hsidenoise.report.scored import TABLE_ENDINGS, Evaluation
 from hsidenoise.report.text import Table, check_endings, csv_text, encoded, json_text
 from hsidenoise.report.trials import FIGURES, NOISY, Comparison, Method, Trial
+from hsidenoise.report.verdict import percent
 from hsidenoise.report.views import View, choose_view, mean_profile, spectrum
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "is_summary_table",
     "json_text",
     "mean_profile",
+    "percent",
     "profile_chart",
     "report_content",
     "spectrum",

@@ -107,6 +107,15 @@ def test_a_frame_counter_comes_back_unchanged(options):
     assert rms((result - clean)[:, 1:, 0]) < 22
 
 
+def test_a_frame_counter_is_kept_in_a_window_with_a_mask():
+    noisy, mask = counts(200, 3000, 30)[1], np.tri(30, 28, -22, bool)[:, ::-1]
+    noisy[:, 0, 0] = counter = 9000 + np.arange(30)
+    with pytest.warns(HsiWarning, match="frame counter"):
+        result = hsidenoise.denoise(noisy.astype("uint16"), mask=mask, window=np.s_[4:30, 0:26])
+    assert np.array_equal(result[:, 0, 0], counter[4:])
+    assert np.array_equal(result[mask[4:, :26]], noisy[4:, :26][mask[4:, :26]])
+
+
 def test_calibration_replaces_a_frame_counter():
     clean, noisy = counts(200, 3000, 30)
     noisy[:, 0, 0] = 9000 + 2 * np.arange(30)

@@ -26,6 +26,7 @@ _BINNING = re.compile(r"((spatial|spectral|row|column|sample|band) )?binning ?\d
 _RADIANCE_UNIT = (
     r"flicks?\b|((?-i:(?<![A-Z])W|\b[mun]w)|watts?)(?![a-z]).{0,24}(?<![a-z])(sr|ster|steradian|str)(?![a-z])"
 )
+# Units from which the exposure has been divided out: radiance, and rates such as counts/ms.
 _PER_TIME = rf"radiance|(/|per) ?({_UNIT})\b|{_RADIANCE_UNIT}"
 SAME = 1e-3  # a relative difference
 
@@ -47,7 +48,7 @@ def _detector_bands(keys: Mapping[str, str], detector: str | None, bands: int) -
 
 
 def _entries(cube: Reader) -> dict[str, str]:
-    """With those in the description, where HySpex writes its settings, and its times in microseconds."""
+    """The header's keys, and any settings in its description. HySpex puts them there, in microseconds."""
     lines = re.findall(
         r"(?m)(?:^|[,;])\s*([A-Za-z][^=:\n,;]*?)\s*[=:]\s*([^\n,;]*\S)", cube.meta.description or ""
     )

@@ -28,10 +28,9 @@ def _sizes(text: str, width: int, height: int) -> tuple[str, dict[str, int]]:
         return "OME", {"scenes": len(pixels)} | sizes
     if shape := re.match(r'\{"shape": \[([\d, ]+)\]', text):
         lengths = [int(each) for each in re.findall(r"\d+", shape[1])]
-        for edge in (
-            {width, height} & set(lengths) if width != height else [width] * min(lengths.count(width), 2)
-        ):
-            lengths.remove(edge)
+        for edge in (width, height):
+            if edge in lengths:
+                lengths.remove(edge)
         return "tifffile", {f"pages (axis {n})": length for n, length in enumerate(lengths, 1)}
     return "", {}
 
@@ -41,6 +40,7 @@ def _stated_images(dataset: Any, path: Path) -> tuple[str, int]:
     program, sizes = _sizes(dataset.tags().get(DESCRIPTION, ""), dataset.width, dataset.height)
     long, images = {key: n for key, n in sizes.items() if n > 1}, math.prod(sizes.values())
     pages = len(dataset.subdatasets)
+    # tifffile's description counts only the first of several series.
     if program == "tifffile" and images > 1 and dataset.count == 1 and pages > images and not pages % images:
         long, images = {"series": pages // images} | long, pages
     # A program that has rearranged the pages may have kept the description.

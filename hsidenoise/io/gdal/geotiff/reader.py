@@ -69,26 +69,15 @@ def _stack(path: Path, pages: list[Plane], selection: Selection, is_array: bool)
     return reader
 
 
-def _open_values(path: Path, selection: Selection) -> Reader:
-    with (
-        gdal() as rasterio,
-        reading(str(path), "TIFF"),
-        rasterio.open(path.absolute(), driver="GTiff") as first,
-    ):
-        _check_length(first, path)
-        if described := open_described(first, path):
-            return described
-        if first.subdatasets and first.count > MAX_PREVIEW_BANDS:
-            warn(f"{path} has {len(first.subdatasets)} pages, and the first is a cube. Only that is read.")
-        addresses = first.subdatasets if first.count <= MAX_PREVIEW_BANDS else []
-        # tifffile gives any array's first axis to the pages, whatever it means.
-        is_array = first.tags().get(DESCRIPTION, "").startswith('{"shape"')
+def _open_pages(path: Path, addresses: list[str], selection: Selection, description: str) -> Reader:
+    """The pages at `addresses` if they are bands, and else the first image."""
     if len(addresses) > 1:
         # rasterio sorts them as text, with page 10 before page 2.
         addresses.sort(key=lambda address: int(address.split(":")[1]))
         pages = [Plane.of(f"{path}, page {n}", each, "GTiff") for n, each in enumerate(addresses, 1)]
         if bands := _band_pages(path, pages):
-            return _stack(path, bands, selection, is_array)
+            # tifffile gives any array's first axis to the pages, whatever it means.
+            return _stack(path, bands, selection, is_array=description.startswith('{"shape"'))
     with gdal() as rasterio:
         return RasterReader(path, rasterio.open(path.absolute(), driver="GTiff"), "geotiff", "TIFF")
 
@@ -100,8 +89,12 @@ def _open(path: Path, selection: Selection) -> Reader:
         reading(str(path), "TIFF"),
         rasterio.open(path.absolute(), driver="GTiff") as first,
     ):
-        description = first.tags().get(DESCRIPTION, "")
-    reader = _open_values(path, selection)
+        _check_length(first, path)
+        description, described = first.tags().get(DESCRIPTION, ""), open_described(first, path)
+        if first.subdatasets and first.count > MAX_PREVIEW_BANDS:
+            warn(f"{path} has {len(first.subdatasets)} pages, and the first is a cube. Only that is read.")
+        addresses = first.subdatasets if first.count <= MAX_PREVIEW_BANDS else []
+    reader = described or _open_pages(path, addresses, selection, description)
     reader.meta = with_imagej_calibration(reader.meta, description, reader.shape[2])
     return reader
 
